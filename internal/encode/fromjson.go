@@ -1,0 +1,56 @@
+package encode
+
+import (
+	"encoding/json"
+	"log/slog"
+
+	"github.com/tidwall/gjson"
+)
+
+// FromJSON returns a JSON value as slog would hold it. Objects keep their
+// order and integers all their digits.
+func FromJSON(r gjson.Result) slog.Value {
+	switch {
+	case r.IsObject():
+		var attrs []slog.Attr
+		r.ForEach(func(key, value gjson.Result) bool {
+			attrs = append(attrs, slog.Attr{Key: key.Str, Value: FromJSON(value)})
+			return true
+		})
+		return slog.GroupValue(attrs...)
+	case r.IsArray():
+		items := []any{}
+		r.ForEach(func(_, value gjson.Result) bool {
+			items = append(items, ungroup(FromJSON(value)))
+			return true
+		})
+		return slog.AnyValue(items)
+	case r.Type == gjson.String:
+		return slog.StringValue(r.Str)
+	case r.IsBool():
+		return slog.BoolValue(r.Bool())
+	case r.Type == gjson.Number:
+		if n, err := json.Number(r.Raw).Int64(); err == nil {
+			return slog.Int64Value(n)
+		}
+		return slog.AnyValue(json.Number(r.Raw))
+	}
+	return slog.Value{}
+}
+
+// Cleaned returns the event as a record for the ordinary log: what passed
+// validation, without the payload and the keys that the record itself has.
+func (ev *Event) Cleaned(original *slog.Record) slog.Record {
+	r := slog.NewRecord(original.Time, original.Level, "", original.PC)
+	gjson.ParseBytes(ev.AppendTo(make([]byte, 0, ev.Len()), 0)).ForEach(func(key, value gjson.Result) bool {
+		switch key.Str {
+		case "time", "level", "v", "runId", "seq", "payload":
+		case "msg":
+			r.Message = value.Str
+		default:
+			r.AddAttrs(slog.Attr{Key: key.Str, Value: FromJSON(value)})
+		}
+		return true
+	})
+	return r
+}

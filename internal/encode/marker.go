@@ -1,0 +1,83 @@
+package encode
+
+import (
+	"log/slog"
+	"slices"
+	"strings"
+)
+
+// Bound is what a logger's With calls have bound. The zero value is empty.
+type Bound struct {
+	attrs  []slog.Attr
+	marked bool
+}
+
+// With returns b extended by attrs.
+func (e *Encoder) With(b Bound, attrs []slog.Attr) Bound {
+	for _, a := range attrs {
+		b.marked = mark(a, b.marked, e.markers, 0)
+	}
+	b.attrs = slices.Concat(b.attrs, attrs)
+	return b
+}
+
+// IsAudit reports whether r, logged through a logger that bound b, is an audit
+// record. It runs for every ordinary log line, so it looks at keys only.
+func (e *Encoder) IsAudit(b *Bound, r *slog.Record) bool {
+	marked := b.marked
+	r.Attrs(func(a slog.Attr) bool {
+		if mayBeMarker(a.Key) || e.markers != nil {
+			marked = mark(a, marked, e.markers, 0)
+		}
+		return true
+	})
+	return marked
+}
+
+// IsAuditInGroups is IsAudit for a record rebuilt by a router, in which the
+// attributes given under WithGroup appear inside named groups.
+func IsAuditInGroups(r *slog.Record) bool {
+	marked := false
+	var visit func(slog.Attr) bool
+	visit = func(a slog.Attr) bool {
+		if a.Value.Kind() != slog.KindGroup {
+			marked = mark(a, marked, nil, 0)
+			return true
+		}
+		for _, member := range a.Value.Group() {
+			visit(member)
+		}
+		return true
+	}
+	r.Attrs(visit)
+	return marked
+}
+
+func mayBeMarker(key string) bool {
+	return key == "" || len(key) >= len("audit") && (lower(key[0]) == 'a' || key[0] == '_' || key[0] == '-')
+}
+
+// mark returns the state of the marker after a. Others are keys renamed to audit.
+func mark(a slog.Attr, marked bool, others []string, depth int) bool {
+	if a.Key == "" {
+		if asTyped(a.Value) != nil {
+			return true
+		}
+		if v := resolve(a.Value); v.Kind() == slog.KindGroup && depth < MaxDepth {
+			for _, member := range v.Group() {
+				marked = mark(member, marked, others, depth+1)
+			}
+		}
+		return marked
+	}
+	if !sameKey(a.Key, "audit") && !slices.ContainsFunc(others, func(k string) bool { return sameKey(k, a.Key) }) {
+		return marked
+	}
+	return IsTrue(a.Value)
+}
+
+// IsTrue reports whether v, as the value of the marker, makes an audit record.
+func IsTrue(v slog.Value) bool {
+	v = settle(v)
+	return v.Kind() == slog.KindBool && v.Bool() || v.Kind() == slog.KindString && strings.EqualFold(v.String(), "true")
+}

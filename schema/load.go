@@ -1,0 +1,126 @@
+package schema
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// LoadCatalog reads a catalog from what [Catalog.JSONSchema] wrote, or from a
+// schema of the same shape. It applies the checks of [NewCatalog].
+func LoadCatalog(jsonSchema []byte) (*Catalog, error) {
+	jsonSchema = bytes.TrimPrefix(jsonSchema, []byte("\ufeff"))
+	if err := json.Unmarshal(jsonSchema, new(struct{})); err != nil {
+		if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+			return nil, fmt.Errorf("schema: line %d: %w", 1+bytes.Count(jsonSchema[:syntax.Offset], []byte("\n")), err)
+		}
+		return nil, errors.New("schema: a catalog is a JSON object")
+	}
+	root := gjson.ParseBytes(jsonSchema)
+	if v := root.Get(keyFormat).Int(); v > catalogVersion {
+		return nil, fmt.Errorf("schema: the catalog has format version %d; this release reads up to %d", v, catalogVersion)
+	}
+	variants, definitions := root.Get("oneOf").Array(), root.Get("$defs").Map()
+	if len(variants) == 0 {
+		return nil, errors.New(`schema: no actions under "oneOf"; start from the output of "slogtrail schema"`)
+	}
+	var plans []*encode.Plan
+	for i, variant := range variants {
+		if ref := variant.Get("$ref"); ref.Exists() {
+			variant = definitions[strings.TrimPrefix(ref.Str, "#/$defs/")]
+		}
+		name := variant.Get("properties.action.const").Str
+		if name == "" {
+			return nil, fmt.Errorf("schema: entry %d of oneOf leads to no properties.action.const", i+1)
+		}
+		if encode.IsOwnAction(name) {
+			continue
+		}
+		p, err := loadAction(name, variant)
+		if err != nil {
+			return nil, fmt.Errorf("schema: action %q: %w", name, err)
+		}
+		plans = append(plans, p)
+	}
+	return build(plans)
+}
+
+func loadAction(name string, s gjson.Result) (*encode.Plan, error) {
+	p := &encode.Plan{
+		Name: name, Doc: s.Get("description").Str, Aliases: texts(s.Get(keyAliases)),
+		DefaultOutcome: s.Get(keyDefaultOutcome).Str,
+	}
+	if s.Get("deprecated").Bool() {
+		Deprecated(s.Get(keyDeprecated).Str).apply(p)
+	}
+	var err error
+	if window := s.Get(keyCoalesce); window.Exists() {
+		if p.Coalesce, err = time.ParseDuration(window.String()); err != nil {
+			return nil, fmt.Errorf("%s: %w", keyCoalesce, err)
+		}
+	}
+	p.Fields, err = loadFields(s.Get("properties.details"), 1)
+	return p, err
+}
+
+func loadFields(object gjson.Result, depth int) (fields []encode.Field, err error) {
+	required := slices.Concat(texts(object.Get(keyRequired)), texts(object.Get("required")))
+	object.Get("properties").ForEach(func(name, s gjson.Result) bool {
+		var f encode.Field
+		if f, err = loadField(s, depth); err != nil {
+			err = fmt.Errorf("field %s: %w", name.Str, err)
+		}
+		f.Name, f.Required = name.Str, slices.Contains(required, name.Str)
+		fields = append(fields, f)
+		return err == nil
+	})
+	return fields, err
+}
+
+func loadField(s gjson.Result, depth int) (f encode.Field, err error) {
+	if depth > encode.MaxDepth {
+		return f, fmt.Errorf("nested more than %d deep", encode.MaxDepth)
+	}
+	f = encode.Field{Doc: s.Get("description").Str, Aliases: texts(s.Get(keyAliases)), NotSecret: s.Get(keyNotSecret).Bool()}
+	switch kind := s.Get("type").Str; {
+	case kind == "string" && s.Get("pattern").Str == encode.FingerprintPattern:
+		f.Kind = encode.Fingerprint
+	case kind == "string" && s.Get("format").Str == "date-time":
+		f.Kind = encode.Time
+	case kind == "string":
+		f.Kind, f.Max, f.Enum = encode.String, encode.MaxTextBytes, texts(s.Get("enum"))
+		if limit := s.Get("maxLength"); limit.Exists() {
+			f.Max = int(limit.Int())
+		}
+	case kind == "boolean":
+		f.Kind = encode.Bool
+	case kind == "integer":
+		f.Kind = encode.Int
+	case kind == "number":
+		f.Kind = encode.Float
+	case kind == "array":
+		f.Kind, f.Elem = encode.List, new(encode.Field)
+		*f.Elem, err = loadField(s.Get("items"), depth+1)
+	case kind == "object":
+		f.Kind = encode.Object
+		f.Fields, err = loadFields(s, depth+1)
+	default:
+		err = errors.New(`"type" must be one of string, boolean, integer, number, array and object`)
+	}
+	return f, err
+}
+
+func texts(list gjson.Result) (out []string) {
+	for _, item := range list.Array() {
+		out = append(out, item.String())
+	}
+	return out
+}
