@@ -1,0 +1,121 @@
+package publish
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/slogtrail/slogtrail/internal/natsconn"
+)
+
+// link is one connection. It never reconnects: the publisher replaces it, which
+// also covers the states from which the client library would not come back.
+type link struct {
+	nc      *nats.Conn
+	prefix  string
+	report  func(error)
+	inbox   string
+	replies chan *nats.Msg
+	denied  chan error
+	closed  chan struct{}
+	cut     context.CancelFunc
+
+	sent     uint64 // numbers the replies, so that a late one is not mistaken
+	subjects map[string]string
+	msg      nats.Msg
+	timer    *time.Timer
+	atomic   bool      // the server, and as far as is known the stream, takes atomic batches
+	slowTill time.Time // until then, the stream is taken to sync each message
+	fastTill time.Time
+}
+
+func dial(ctx context.Context, o Options, peers []string) (*link, error) {
+	ctx, cut := context.WithCancel(ctx)
+	l := &link{
+		prefix: o.Prefix, report: o.Report, cut: cut, subjects: map[string]string{},
+		replies: make(chan *nats.Msg, 4096), denied: make(chan error, 1), closed: make(chan struct{}),
+	}
+	options := slices.Concat([]nats.Option{nats.SetCustomDialer(dialer{ctx})}, o.NATSOptions, []nats.Option{l.configure})
+	var err error
+	if l.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...); err != nil {
+		cut()
+		if errors.Is(err, nats.ErrAuthorization) {
+			return nil, &failure{forbidden, err}
+		}
+		return nil, err
+	}
+	l.inbox = l.nc.NewInbox() + "."
+	if _, err := l.nc.ChanSubscribe(l.inbox+"*", l.replies); err != nil {
+		l.close()
+		return nil, fmt.Errorf("subscribe to acknowledgements: %w", err)
+	}
+	l.atomic = natsconn.ServerAtLeast(l.nc, 2, 12, 1)
+	l.timer = time.NewTimer(ackTimeout)
+	return l, nil
+}
+
+// configure comes after the user's options, and keeps their callbacks.
+func (l *link) configure(o *nats.Options) error {
+	o.AllowReconnect, o.RetryOnFailedConnect, o.NoCallbacksAfterClientClose = false, false, true
+	onError, onClose := o.AsyncErrorCB, o.ClosedCB
+	o.AsyncErrorCB = func(nc *nats.Conn, sub *nats.Subscription, err error) {
+		if errors.Is(err, nats.ErrPermissionViolation) {
+			select {
+			case l.denied <- err:
+			default:
+			}
+		}
+		if onError != nil {
+			onError(nc, sub, err)
+		}
+	}
+	o.ClosedCB = func(nc *nats.Conn) {
+		close(l.closed)
+		if onClose != nil {
+			onClose(nc)
+		}
+	}
+	return nil
+}
+
+// close returns the other cluster members that the server told of.
+func (l *link) close() []string {
+	l.cut()
+	peers := l.nc.DiscoveredServers()
+	l.nc.Close()
+	return peers
+}
+
+// withPeers adds discovered servers to urls, with the credentials of the first.
+func withPeers(urls string, peers []string) string {
+	first, _, _ := strings.Cut(urls, ",")
+	given, err := url.Parse(first)
+	for _, peer := range peers {
+		if u, peerErr := url.Parse(peer); peerErr == nil {
+			if err == nil {
+				u.User = given.User
+			}
+			urls += "," + u.String()
+		}
+	}
+	return urls
+}
+
+// dialer closes its connections when ctx ends, so that neither a handshake nor
+// a write to a silent server can hold up a shutdown.
+type dialer struct{ ctx context.Context }
+
+func (d dialer) Dial(network, address string) (net.Conn, error) {
+	conn, err := (&net.Dialer{Timeout: nats.DefaultTimeout}).DialContext(d.ctx, network, address)
+	if err == nil {
+		context.AfterFunc(d.ctx, func() { _ = conn.Close() })
+	}
+	return conn, err
+}

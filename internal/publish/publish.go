@@ -1,0 +1,162 @@
+// Package publish moves events from a queue to the stream. It is the only code
+// of a producer that talks to NATS, and it does so on its own goroutine.
+package publish
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+	"github.com/nats-io/nats.go"
+
+	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/queue"
+)
+
+// Options says where to publish.
+type Options struct {
+	URL         string // default: $NATS_URL, else the local server
+	Prefix      string
+	NATSOptions []nats.Option
+	// Report hears of each cause of an outage once, and of its end once.
+	Report func(error)
+}
+
+// Check fills in the defaults and reports what could never work.
+func (o *Options) Check() error {
+	o.URL, o.Prefix = natsconn.URL(o.URL), cmp.Or(o.Prefix, natsconn.DefaultPrefix)
+	if err := errors.Join(natsconn.CheckURL(o.URL), natsconn.CheckPrefix(o.Prefix)); err != nil {
+		return err
+	}
+	probe := nats.GetDefaultOptions()
+	for _, option := range o.NATSOptions {
+		if option == nil {
+			continue
+		}
+		if err := option(&probe); err != nil {
+			return fmt.Errorf("NATS options: %w", err)
+		}
+	}
+	return nil
+}
+
+type publisher struct {
+	Options
+	queue    *queue.Queue
+	link     *link
+	peers    []string        // cluster members that the last link heard of
+	waiting  []*queue.Record // of the batch in hand, those that the stream may not have
+	retrying bool
+	causes   map[cause]bool // of the current outage
+}
+
+// Start publishes from q, with checked options, until stop is called.
+func Start(q *queue.Queue, o Options) (stop func()) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		p := &publisher{Options: o, queue: q, causes: map[cause]bool{}}
+		p.run(ctx)
+	}()
+	return func() {
+		cancel()
+		<-done
+	}
+}
+
+func (p *publisher) run(ctx context.Context) {
+	defer p.hangUp()
+	pause := &backoff.ExponentialBackOff{
+		InitialInterval: 25 * time.Millisecond, MaxInterval: time.Second, Multiplier: 2, RandomizationFactor: 0.3,
+	}
+	for failures := 0; ctx.Err() == nil; {
+		err := p.step(ctx)
+		if err == nil {
+			if len(p.waiting) == 0 {
+				failures = 0
+				pause.Reset()
+			}
+			continue
+		}
+		f, ok := errors.AsType[*failure](err)
+		if !ok {
+			f = &failure{unreachable, err}
+		}
+		if f.cause == unreachable {
+			p.hangUp()
+		}
+		// One failure may be a server that is just restarting or electing.
+		if failures++; failures > 1 && !p.causes[f.cause] && ctx.Err() == nil {
+			p.causes[f.cause] = true
+			p.Report(fmt.Errorf("slogaudit: events wait: %w", err))
+		}
+		select {
+		case <-time.After(pause.NextBackOff()):
+		case <-ctx.Done():
+		}
+	}
+}
+
+// step sends what waits, or waits for something to send.
+func (p *publisher) step(ctx context.Context) (err error) {
+	if p.link == nil {
+		if p.link, err = dial(ctx, p.Options, p.peers); err != nil {
+			return err
+		}
+	}
+	if len(p.waiting) == 0 {
+		batch, err := p.queue.Next()
+		if err != nil {
+			return &failure{unreadable, err}
+		}
+		if len(batch) == 0 {
+			return p.idle(ctx)
+		}
+		for i := range batch {
+			p.waiting = append(p.waiting, &batch[i])
+		}
+	}
+	// After a failure one event finds out whether it is over, which also keeps the order.
+	n := len(p.waiting)
+	if p.retrying {
+		n = 1
+	}
+	p.waiting, err = p.link.send(ctx, p.waiting, n)
+	if p.retrying = err != nil; err != nil {
+		return err
+	}
+	p.recovered()
+	if len(p.waiting) == 0 {
+		p.queue.Commit()
+	}
+	return nil
+}
+
+func (p *publisher) idle(ctx context.Context) error {
+	p.recovered()
+	select {
+	case <-p.queue.Ready():
+	case <-p.link.closed:
+		return errDisconnected
+	case <-ctx.Done():
+	}
+	return nil
+}
+
+func (p *publisher) recovered() {
+	if len(p.causes) > 0 {
+		clear(p.causes)
+		p.Report(errors.New("slogaudit: recovered: events reach the stream again"))
+	}
+}
+
+func (p *publisher) hangUp() {
+	if p.link != nil {
+		p.peers = p.link.close()
+		p.link = nil
+	}
+}

@@ -1,0 +1,253 @@
+// Package queue holds events between a log call and the stream's
+// acknowledgement: in memory, or in a spool on disk that outlives the process.
+//
+// Any number of goroutines may append; one reads. Every event gets the next seq
+// of its run, dropped ones too, so each loss is a hole in the numbers. The
+// reader turns holes that nothing explains into audit.gap events.
+package queue
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/natsconn"
+)
+
+// Errors of Append.
+var (
+	ErrFull   = errors.New("slogaudit: the queue is full; the event was dropped")
+	ErrClosed = errors.New("slogaudit: the handler is closed; the event was dropped")
+)
+
+// Default limits on the bytes that wait.
+const (
+	defaultMemoryBytes = 32 << 20
+	defaultSpoolBytes  = 1 << 30
+)
+
+// Reasons in the audit.gap events of a queue.
+const (
+	reasonFull       = "queue_full"
+	reasonDamaged    = "spool_damaged"
+	reasonNotSpooled = "not_spooled" // dropped, or only in memory, when its process died
+	reasonTooLarge   = "too_large"
+)
+
+// Options configures a queue.
+type Options struct {
+	Dir      string // empty: memory only
+	MaxBytes int64
+	Report   func(error) // never called with a lock held
+	Disk     fsutil.Disk // default: the real one
+}
+
+// Stats is a snapshot of a queue's counters.
+type Stats struct {
+	Accepted, Published, Dropped, Queued uint64
+	OldestAge                            time.Duration
+}
+
+// Queue is an ordered, bounded queue of one run's events, preceded by those
+// that dead runs left in the spool.
+type Queue struct {
+	encoder   *encode.Encoder
+	service   string // as a subject token
+	maxBytes  int64
+	maxMemory int64
+	report    func(error)
+	ready     chan struct{}
+	spool     *spool // nil without a directory
+	reader    reader
+
+	mu       sync.Mutex
+	own      *run
+	adopted  []*run
+	bytes    int64 // own, waiting
+	inMemory int64
+	spare    [][]byte   // memory for segments
+	drop     encode.Gap // drops that no queued event reports yet
+	lastGap  uint64     // seq of the newest gap event
+	lost     []encode.Gap
+	progress chan struct{} // closed by the next commit; nil while nobody waits
+	notes    []error       // to report once the lock is released
+	stats    Stats
+	closed   bool
+}
+
+// New returns a queue for the encoder's run. A spool that cannot be used is
+// reported, not returned as an error: logging must go on.
+func New(encoder *encode.Encoder, o Options) *Queue {
+	q := &Queue{
+		encoder: encoder, service: natsconn.Token(encoder.Service), report: o.Report,
+		ready: make(chan struct{}, 1), own: &run{id: encoder.RunID},
+	}
+	if o.Dir == "" {
+		q.maxBytes = cmp.Or(o.MaxBytes, defaultMemoryBytes)
+		q.maxMemory = q.maxBytes
+		return q
+	}
+	q.maxBytes = cmp.Or(o.MaxBytes, defaultSpoolBytes)
+	q.maxMemory = min(q.maxBytes, defaultMemoryBytes)
+	q.startSpool(o.Dir, cmp.Or[fsutil.Disk](o.Disk, fsutil.OS{}))
+	return q
+}
+
+// unlock releases the lock, then reports what happened under it.
+func (q *Queue) unlock() {
+	notes := q.notes
+	q.notes = nil
+	q.mu.Unlock()
+	for _, err := range notes {
+		q.report(err)
+	}
+}
+
+// Append queues ev and returns its seq. With a spool, the operating system has
+// the event by then. It never waits for room.
+func (q *Queue) Append(ev *encode.Event) (uint64, error) {
+	q.mu.Lock()
+	defer q.unlock()
+	if q.closed {
+		q.stats.Dropped++
+		return 0, ErrClosed
+	}
+	if q.drop.Count == 0 && q.store(ev, q.own.last+1, false) {
+		q.stats.Accepted++
+		return q.own.last, nil
+	}
+	q.own.last++
+	q.stats.Dropped++
+	if q.drop.Count == 0 {
+		q.drop = encode.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
+		q.notes = append(q.notes, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
+	}
+	q.drop.Count, q.drop.LastSeq = q.drop.Count+1, q.own.last
+	q.own.saveState()
+	if q.bytes <= q.maxBytes/2 && q.inMemory <= q.maxMemory/2 { // the event was the problem, not the backlog
+		q.queueDrops()
+	}
+	return 0, ErrFull
+}
+
+// AppendWhenRoom is Append for a single producer that would rather wait than drop.
+func (q *Queue) AppendWhenRoom(ctx context.Context, ev *encode.Event) error {
+	return q.wait(ctx, func() bool {
+		stored := !q.closed && q.store(ev, q.own.last+1, q.bytes == 0)
+		if stored {
+			q.stats.Accepted++
+		}
+		return stored
+	})
+}
+
+// store appends ev as the run's next event, if there is room or it is forced.
+func (q *Queue) store(ev *encode.Event, from uint64, force bool) bool {
+	size := int64(frameSize(q.service, ev))
+	if !force && q.bytes+size > q.maxBytes {
+		return false
+	}
+	n := q.storeOnDisk(ev, from)
+	if n == 0 {
+		if !force && q.inMemory+size > q.maxMemory {
+			return false
+		}
+		n = q.storeInMemory(ev, from, int(size))
+	}
+	q.bytes += n
+	q.own.last++
+	if q.own.queued++; q.own.queued == 1 {
+		q.own.oldest = ev.Created
+	}
+	if q.spool != nil && q.spool.broken {
+		q.own.saveState() // so that a crash cannot hide what only memory held
+	}
+	q.wake()
+	return true
+}
+
+func (q *Queue) storeInMemory(ev *encode.Event, from uint64, size int) int64 {
+	s := q.own.tail()
+	if s == nil || s.path != "" || cap(s.mem)-len(s.mem) < size {
+		s = &segment{}
+		if n := len(q.spare); n > 0 && cap(q.spare[n-1]) >= size {
+			s.mem, q.spare = q.spare[n-1], q.spare[:n-1]
+		} else {
+			s.mem = make([]byte, 0, max(size, int(min(q.maxMemory, readBytes))))
+		}
+		q.own.segments = append(q.own.segments, s)
+	}
+	s.mem = appendFrame(s.mem, q.service, ev, q.own.last+1, from)
+	n := int64(len(s.mem)) - s.size
+	s.size += n
+	q.inMemory += n
+	return n
+}
+
+func (q *Queue) wake() {
+	select {
+	case q.ready <- struct{}{}:
+	default:
+	}
+}
+
+// queueDrops queues the gap event for the drops so far, right behind them.
+func (q *Queue) queueDrops() {
+	if gap := q.drop; gap.Count > 0 {
+		q.drop = encode.Gap{}
+		q.queueGap(gap, gap.FirstSeq)
+	}
+}
+
+// queueGap may exceed the limit by one small event: a loss must be told.
+func (q *Queue) queueGap(gap encode.Gap, from uint64) {
+	r := slog.NewRecord(time.Now(), slog.LevelError, "audit events were lost", 0)
+	r.AddAttrs(gap.Attr())
+	ev := q.encoder.Encode(context.Background(), &encode.Bound{}, &r)
+	defer ev.Release()
+	q.store(ev, from, true)
+	q.lastGap = q.own.last
+}
+
+// Stats returns the counters.
+func (q *Queue) Stats() Stats {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	s := q.stats
+	for _, r := range append([]*run{q.own}, q.adopted...) {
+		if r.queued > 0 {
+			s.Queued += r.queued
+			s.OldestAge = max(s.OldestAge, time.Since(r.oldest))
+		}
+	}
+	return s
+}
+
+// Close ends the queue, whose reader must have stopped. It returns how many
+// events stay in the spool and how many are lost with the memory that held them.
+func (q *Queue) Close() (spooled, lost uint64) {
+	if q.spool != nil {
+		q.spool.stopTending()
+	}
+	q.mu.Lock()
+	defer q.unlock()
+	q.queueDrops()
+	q.closed = true
+	q.broadcast()
+	for _, r := range append(q.adopted, q.own) {
+		inMemory := r.countInMemory()
+		r.queued -= inMemory
+		spooled, lost = spooled+r.queued, lost+inMemory
+		if err := r.release(); err != nil {
+			q.notes = append(q.notes, fmt.Errorf("slogaudit: close the spool: %w", err))
+		}
+	}
+	q.stats.Dropped += lost
+	return spooled, lost
+}

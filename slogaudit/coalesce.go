@@ -1,0 +1,118 @@
+package slogaudit
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// maxFloodBytes bounds the open windows. Beyond it events go out one by one:
+// the trail grows, but nothing is lost.
+const (
+	maxFloodBytes = 8 << 20
+	floodOverhead = 1024 // a window's timer, map entry and event header
+)
+
+// coalescer counts the repeats of actions that have a window.
+type coalescer struct {
+	windows map[string]time.Duration // by action; never changed
+	append  func(*encode.Event) (uint64, error)
+
+	mu      sync.Mutex
+	open    map[string]*flood
+	bytes   int
+	stopped bool
+	closing sync.RWMutex // read-held by timers between taking a flood and queueing its event
+}
+
+type flood struct {
+	timer   *time.Timer
+	repeats uint64
+	sample  *encode.Event // the first repeat, which becomes the closing event
+	bytes   int
+}
+
+func newCoalescer(c *encode.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event) (uint64, error)) (*coalescer, error) {
+	windows := map[string]time.Duration{}
+	for name, window := range asked {
+		plan := c.Lookup(name)
+		if plan == nil || window < 0 || plan.Own() && plan.Name != encode.ActionRead {
+			return nil, fmt.Errorf("cannot coalesce %q for %s: it takes an action of the catalog and a window of zero or more", name, window)
+		}
+		windows[plan.Name] = window
+	}
+	return &coalescer{windows: windows, append: appendEvent, open: map[string]*flood{}}, nil
+}
+
+// absorb reports whether ev is a repeat that was counted and must not be queued.
+func (c *coalescer) absorb(ev *encode.Event) bool {
+	window := ev.Coalesce
+	if asked, ok := c.windows[ev.Action]; ok {
+		window = asked
+	}
+	if window == 0 {
+		return false
+	}
+	key := ev.RepeatKey()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	f := c.open[key]
+	if f != nil && f.sample != nil {
+		f.repeats++
+		return true
+	}
+	cost := len(key) + floodOverhead
+	if f != nil {
+		cost = ev.Len()
+	}
+	if c.stopped || c.bytes+cost > maxFloodBytes {
+		return false
+	}
+	c.bytes += cost
+	if f != nil {
+		f.sample, f.repeats, f.bytes = ev.Clone(), 1, f.bytes+cost
+		return true
+	}
+	opened := &flood{bytes: cost}
+	opened.timer = time.AfterFunc(window, func() { c.expire(key, opened) })
+	c.open[key] = opened
+	return false
+}
+
+func (c *coalescer) expire(key string, f *flood) {
+	c.closing.RLock()
+	defer c.closing.RUnlock()
+	c.mu.Lock()
+	current := c.open[key] == f
+	if current {
+		delete(c.open, key)
+		c.bytes -= f.bytes
+	}
+	c.mu.Unlock()
+	if current {
+		c.finish(f)
+	}
+}
+
+// flush closes every window now.
+func (c *coalescer) flush(stop bool) {
+	c.closing.Lock()
+	c.mu.Lock()
+	open := c.open
+	c.open, c.bytes, c.stopped = map[string]*flood{}, 0, c.stopped || stop
+	c.mu.Unlock()
+	c.closing.Unlock()
+	for _, f := range open {
+		f.timer.Stop()
+		c.finish(f)
+	}
+}
+
+func (c *coalescer) finish(f *flood) {
+	if f.sample != nil {
+		f.sample.SetRepeats(f.repeats)
+		_, _ = c.append(f.sample) // a drop is counted and reported by the queue
+	}
+}

@@ -1,0 +1,88 @@
+package slogaudit
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/queue"
+)
+
+var (
+	// ErrInvalid says that a record had no known action or no valid outcome,
+	// and so became audit.unclassified.
+	ErrInvalid = errors.New("slogaudit: the record has no known action or no valid outcome")
+	// ErrQueueFull says that an event was dropped for lack of room.
+	ErrQueueFull = queue.ErrFull
+	// ErrClosed says that an event was logged after Close.
+	ErrClosed = queue.ErrClosed
+)
+
+// ViolationError tells OnError that a record broke a rule. The event was still published.
+type ViolationError struct {
+	Action string
+	Field  string
+	Rule   string
+}
+
+func (e *ViolationError) Error() string {
+	return fmt.Sprintf("slogaudit: %s: field %q: %s", e.Action, e.Field, e.Rule)
+}
+
+func joinInvalid(unclassified bool, err error) error {
+	if unclassified {
+		return errors.Join(ErrInvalid, err)
+	}
+	return err
+}
+
+func panicError(p any) error {
+	return fmt.Errorf("slogaudit: recovered from a panic in a log call: %s", encode.Redact(fmt.Sprint(p)))
+}
+
+func nextError(err error) error { return fmt.Errorf("slogaudit: write to the ordinary log: %w", err) }
+
+// stderrReporter is the default OnError. Violations have an allowance of their
+// own, so that a stream of them cannot hide an outage.
+type stderrReporter struct {
+	out io.Writer
+
+	mu                 sync.Mutex
+	violations, others allowance
+}
+
+type allowance struct {
+	since          time.Time
+	lines, skipped int
+}
+
+const linesPerMinute = 10
+
+func (s *stderrReporter) report(err error) {
+	a := &s.others
+	if _, ok := errors.AsType[*ViolationError](err); ok {
+		a = &s.violations
+	}
+	s.mu.Lock()
+	if time.Since(a.since) > time.Minute {
+		a.since, a.lines = time.Now(), 0
+	}
+	if a.lines++; a.lines > linesPerMinute {
+		a.skipped++
+		s.mu.Unlock()
+		return
+	}
+	skipped := a.skipped
+	a.skipped = 0
+	s.mu.Unlock()
+
+	line := strings.ReplaceAll(err.Error(), "\n", "; ")
+	if skipped > 0 {
+		line += fmt.Sprintf(" (%d earlier messages were not shown)", skipped)
+	}
+	fmt.Fprintln(s.out, line)
+}

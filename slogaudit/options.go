@@ -1,0 +1,70 @@
+// Package slogaudit is a log/slog handler that turns records marked audit=true
+// into audit events and publishes them to NATS JetStream.
+//
+//	h, err := slogaudit.New(slogaudit.Options{Service: "api", SpoolDir: "/var/lib/api/audit"})
+//	if err != nil {
+//		return err
+//	}
+//	defer h.Close(context.Background())
+//	log := slog.New(h)
+//
+//	log.InfoContext(ctx, "key issued", actions.APIKeyCreate.Success(actions.APIKeyCreateDetails{KeyID: id}))
+//
+// A log call makes no network call, never waits for NATS and never panics. Only
+// the fields that the catalog declares reach an event.
+package slogaudit
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/slogtrail/slogtrail/schema"
+)
+
+// Options configures a [Handler]. The zero value works.
+type Options struct {
+	// URL is the NATS server, or several with commas between them.
+	// The default is $NATS_URL, else nats://127.0.0.1:4222.
+	URL string
+	// NATSOptions adds credentials, TLS and the like. The handler reconnects
+	// by itself, so options about reconnecting have no effect.
+	NATSOptions []nats.Option
+	// SubjectPrefix must be the stream's. The default is "audit".
+	SubjectPrefix string
+
+	// Service is the name in events and subjects; by default the program's.
+	Service string
+	// ReplicaID tells the service's processes apart; by default the host name.
+	ReplicaID string
+
+	// SpoolDir keeps events on disk until the stream has them, so that they
+	// survive a crash. Replicas of one service may share it. If it is empty,
+	// events wait in memory.
+	SpoolDir string
+	// MaxQueueBytes bounds what waits: by default 1 GiB on disk or 32 MiB in
+	// memory. Beyond it, new events are dropped and an audit.gap counts them.
+	MaxQueueBytes int64
+
+	// Catalog is the actions that may be logged; by default actions.Catalog().
+	Catalog *schema.Catalog
+	// Rename maps the application's keys to ours: "event" to "action", or
+	// "user_id" to "subject.id".
+	Rename map[string]string
+	// Coalesce gives actions of the catalog a window, as [schema.Coalesce] does
+	// in a definition. It takes precedence; zero switches coalescing off.
+	Coalesce map[string]time.Duration
+
+	// Next is the ordinary log. It gets other records untouched, and audit
+	// records as cleaned.
+	Next slog.Handler
+	// Level is the lowest level at which audit records are taken whatever Next
+	// says. The default is Info.
+	Level slog.Leveler
+	// OnError hears of each violation (as a [*ViolationError]), of drops, and
+	// of the start and end of an outage. It may be called concurrently and from
+	// within a log call, so it must be quick. By default a rate-limited line
+	// goes to standard error.
+	OnError func(error)
+}

@@ -1,0 +1,120 @@
+package slogaudit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/publish"
+	"github.com/slogtrail/slogtrail/internal/queue"
+	"github.com/slogtrail/slogtrail/schema/actions"
+)
+
+const defaultCloseTimeout = 5 * time.Second
+
+// trail is what a handler shares with those derived from it.
+type trail struct {
+	encoder        *encode.Encoder
+	level          slog.Leveler
+	queue          *queue.Queue
+	floods         *coalescer
+	stopPublishing func()
+	onError        func(error)
+	invalid        atomic.Uint64
+
+	closing  sync.Once
+	closeErr error
+}
+
+func newTrail(o Options) (*trail, error) {
+	t := &trail{level: o.Level, onError: o.OnError}
+	if t.level == nil {
+		t.level = slog.LevelInfo
+	}
+	if t.onError == nil {
+		t.onError = (&stderrReporter{out: os.Stderr}).report
+	}
+	catalog := (*encode.Catalog)(cmp.Or(o.Catalog, actions.Catalog()))
+	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions, Report: t.report}
+	var faults [4]error
+	faults[0] = destination.Check()
+	t.encoder, faults[1] = encode.New(encode.Config{
+		Catalog: catalog, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID, Rename: o.Rename,
+	})
+	t.floods, faults[2] = newCoalescer(catalog, o.Coalesce, t.append)
+	if o.MaxQueueBytes < 0 {
+		faults[3] = errors.New("MaxQueueBytes is negative")
+	}
+	if err := errors.Join(faults[:]...); err != nil {
+		return nil, fmt.Errorf("slogaudit: %w", err)
+	}
+	t.queue = queue.New(t.encoder, queue.Options{Dir: o.SpoolDir, MaxBytes: o.MaxQueueBytes, Report: t.report})
+	t.stopPublishing = publish.Start(t.queue, destination)
+	return t, nil
+}
+
+func programName() string {
+	if len(os.Args) == 0 {
+		return "unknown"
+	}
+	return strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe")
+}
+
+func (t *trail) append(ev *encode.Event) (uint64, error) {
+	seq, err := t.queue.Append(ev)
+	if err != nil && errors.Is(err, ErrClosed) { // the queue tells of a full queue, but no gap can follow this
+		t.report(err)
+	}
+	return seq, err
+}
+
+func (t *trail) report(err error) {
+	defer func() { _ = recover() }() // a faulty callback must not break a request
+	t.onError(err)
+}
+
+func (t *trail) noteViolations(ev *encode.Event) {
+	if len(ev.Violations) == 0 {
+		return
+	}
+	t.invalid.Add(1)
+	for _, v := range ev.Violations {
+		t.report(&ViolationError{Action: ev.Action, Field: v.Field, Rule: v.Rule})
+	}
+}
+
+func (t *trail) flush(ctx context.Context) error {
+	t.floods.flush(false)
+	return t.queue.Flush(ctx)
+}
+
+func (t *trail) close(ctx context.Context) error {
+	t.closing.Do(func() {
+		if _, ok := ctx.Deadline(); !ok {
+			var cancel context.CancelFunc
+			ctx, cancel = context.WithTimeout(ctx, defaultCloseTimeout)
+			defer cancel()
+		}
+		t.floods.flush(true)
+		cause := t.queue.Flush(ctx)
+		t.stopPublishing()
+		spooled, lost := t.queue.Close()
+		switch cause = cmp.Or(cause, ErrClosed); {
+		case lost > 0:
+			t.closeErr = fmt.Errorf("slogaudit: %d events that were only in memory are lost: %w", lost, cause)
+			t.report(t.closeErr) // a deferred Close usually drops its error
+		case spooled > 0:
+			t.closeErr = fmt.Errorf("slogaudit: %d events stay in the spool for the next start: %w", spooled, cause)
+		}
+	})
+	return t.closeErr
+}
