@@ -1,0 +1,118 @@
+package shipper
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// DeadLetter is a message that a sink could not be given.
+type DeadLetter struct {
+	// Seq is its number among the dead letters.
+	Seq    uint64
+	Sink   string
+	Reason string
+	// Subject and Position say where it was in the audit stream.
+	Subject  string
+	Position Position
+	Body     []byte
+}
+
+// Headers of a dead letter, whose body is the message.
+const (
+	headerVersion = "Slogtrail-Version"
+	headerReason  = "Slogtrail-Reason"
+	headerSubject = "Slogtrail-Subject"
+	headerSeq     = "Slogtrail-Seq"
+	headerStored  = "Slogtrail-Stored"
+)
+
+func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
+	seq, stored := strconv.FormatUint(d.Position.Seq, 10), d.Position.Stored.UTC().Format(encode.TimeLayout)
+	reason := encode.Cut(encode.Redact(d.Reason), 1024)
+	msg := &nats.Msg{Subject: w.stream.deadSubject(w.Name), Data: d.Body, Header: nats.Header{
+		nats.MsgIdHdr: {w.Name + "/" + seq + "/" + stored},
+		headerVersion: {"1"}, headerReason: {reason}, headerSubject: {d.Subject}, headerSeq: {seq}, headerStored: {stored},
+	}}
+	if over := msg.Size() + 64 - int(w.nc.MaxPayload()); over > 0 { // our headers must fit too
+		msg.Header.Set(headerReason, reason+" (body cut)")
+		msg.Data = d.Body[:max(0, len(d.Body)-over)]
+	}
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	_, err := w.js.PublishMsg(ctx, msg)
+	if errors.Is(err, jetstream.ErrNoStreamResponse) {
+		_, _, _ = w.prepare(ctx) // for the next attempt
+	}
+	if err != nil {
+		return fmt.Errorf("set message %s aside in %s: %w", seq, w.stream.deadName(), err)
+	}
+	w.log.Warn("message set aside as a dead letter", "streamSeq", d.Position.Seq, "reason", reason)
+	w.update(func(s *SinkStats) { s.DeadLettered++ })
+	return nil
+}
+
+// DeadLetters yields a sink's dead letters, oldest first; for "", those of all sinks.
+func (s *Shipper) DeadLetters(ctx context.Context, sink string) iter.Seq2[DeadLetter, error] {
+	if sink == "" {
+		sink = "*"
+	}
+	return func(yield func(DeadLetter, error) bool) {
+		stream, err := s.js.Stream(ctx, s.stream.deadName())
+		for seq := uint64(1); err == nil && seq <= stream.CachedInfo().State.LastSeq; seq++ {
+			var msg *jetstream.RawStreamMsg
+			if msg, err = stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(s.stream.deadSubject(sink))); err != nil {
+				break
+			}
+			seq = msg.Sequence
+			d := DeadLetter{
+				Seq: seq, Sink: strings.TrimPrefix(msg.Subject, s.stream.deadSubject("")),
+				Reason: msg.Header.Get(headerReason), Subject: msg.Header.Get(headerSubject), Body: msg.Data,
+			}
+			d.Position.Seq, _ = strconv.ParseUint(msg.Header.Get(headerSeq), 10, 64)
+			d.Position.Stored, _ = time.Parse(time.RFC3339Nano, msg.Header.Get(headerStored))
+			if !yield(d, nil) {
+				return
+			}
+		}
+		if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) && !errors.Is(err, jetstream.ErrStreamNotFound) {
+			yield(DeadLetter{}, fmt.Errorf("read %s: %w", s.stream.deadName(), err))
+		}
+	}
+}
+
+// Retry offers a dead letter to its sink once more and, if the sink accepts it, removes it.
+func (s *Shipper) Retry(ctx context.Context, route Route, d DeadLetter) error {
+	route, err := route.checked()
+	if err != nil {
+		return err
+	}
+	e, err := s.inspect(d.Subject, d.Body, d.Position)
+	if err != nil {
+		return err
+	}
+	b := &Batch{Events: []Event{e}}
+	if err := route.Sink.Write(ctx, b); err != nil {
+		return err
+	}
+	if refusals := b.refusals(); refusals != nil {
+		return errors.Join(refusals...)
+	}
+	stream, err := s.js.Stream(ctx, s.stream.deadName())
+	if err == nil {
+		err = stream.DeleteMsg(ctx, d.Seq)
+	}
+	if err != nil {
+		return fmt.Errorf("delivered, but not removed from %s: %w", s.stream.deadName(), err)
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package shipper
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/pattern"
+	"github.com/slogtrail/slogtrail/schema"
+)
+
+// Route is a sink and what it gets.
+type Route struct {
+	// Name also names the sink's durable consumer: up to 64 letters, digits, _ and -.
+	Name   string
+	Sink   Sink
+	Filter Filter
+	Limits Limits
+	// Payload sends captured payloads to a sink that is no [Store].
+	Payload bool
+	// Replace lets a Store take a name that belongs to another one.
+	Replace bool
+}
+
+// Limits ends a batch at whichever is reached first.
+type Limits struct {
+	Events int           // default 2000, at most 10,000
+	Bytes  int           // default 2 MiB; the last event may overshoot
+	Wait   time.Duration // after the first event; default 10 ms
+}
+
+const maxBatchEvents = 10_000
+
+func (r Route) checked() (Route, error) {
+	l := &r.Limits
+	l.Events, l.Bytes, l.Wait = cmp.Or(l.Events, 2000), cmp.Or(l.Bytes, 2<<20), cmp.Or(l.Wait, 10*time.Millisecond)
+	err := errors.Join(natsconn.CheckName(r.Name), r.Filter.check())
+	if r.Sink == nil {
+		err = errors.Join(err, errors.New("it has no Sink"))
+	}
+	if l.Events < 0 || l.Events > maxBatchEvents || l.Bytes < 0 || l.Wait < 0 {
+		err = errors.Join(err, fmt.Errorf("batch limits cannot be negative, nor above %d events", maxBatchEvents))
+	}
+	if err != nil {
+		return r, fmt.Errorf("sink %q: %w", r.Name, err)
+	}
+	if _, isStore := r.Sink.(Store); isStore {
+		r.Payload = true
+	}
+	return r, nil
+}
+
+// admit reports whether the route gets e, which it puts in the form to deliver.
+func (r *Route) admit(e *Event) bool {
+	if !r.Filter.Match(e) {
+		return false
+	}
+	if !r.Payload {
+		e.stripPayload()
+	}
+	return true
+}
+
+// Filter selects events. An event must match one entry of each list that is not empty.
+type Filter struct {
+	Services []string
+	// Actions holds names, or patterns in which * is any text: auth.*, *.delete.
+	Actions    []string
+	Outcomes   []schema.Outcome
+	Workspaces []string
+}
+
+// Match reports whether e passes. No filter hides an audit.gap.
+func (f *Filter) Match(e *Event) bool {
+	return e.Action == encode.ActionGap ||
+		allows(f.Services, e.Service) && allows(f.Outcomes, e.Outcome) && allows(f.Workspaces, e.WorkspaceID) &&
+			(len(f.Actions) == 0 || slices.ContainsFunc(f.Actions, func(p string) bool { return pattern.Match(p, e.Action) }))
+}
+
+func allows[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }
+
+func (f *Filter) check() error {
+	var faults []error
+	for _, p := range f.Actions {
+		faults = append(faults, pattern.Check(p))
+	}
+	for _, o := range f.Outcomes {
+		if o == "" || encode.Outcome(string(o)) != string(o) {
+			faults = append(faults, fmt.Errorf("the outcome %q is not success, failure or denied", o))
+		}
+	}
+	return errors.Join(faults...)
+}

@@ -1,0 +1,178 @@
+// Package shipper reads the audit stream and delivers it to sinks.
+//
+// Each sink has its own durable consumer and goroutine, so a slow one delays no
+// other. A batch is acknowledged only after its sink has it, and failures are
+// retried for ever. The shipper needs no catalog: it ships actions and keys
+// that it does not know.
+package shipper
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/oklog/ulid/v2"
+
+	"github.com/slogtrail/slogtrail/internal/natsconn"
+)
+
+// Options configures a [Shipper]. The zero value works.
+type Options struct {
+	Stream Stream
+	// Audit takes the shipper's own events, such as audit.gap. Give it a
+	// slogaudit handler. By default they go to Log.
+	Audit *slog.Logger
+	// Log takes diagnostics. The default is slog.Default().
+	Log *slog.Logger
+	// Instance, if it is the same after a restart, lets the shipper resume its
+	// shared sinks at once instead of waiting out its old lease. No two running
+	// shippers may have the same.
+	Instance string
+}
+
+// Shipper works on one stream.
+type Shipper struct {
+	nc       *nats.Conn
+	js       jetstream.JetStream
+	stream   Stream
+	audit    *slog.Logger
+	log      *slog.Logger
+	instance string
+
+	setup  sync.Mutex
+	warned bool
+
+	mu      sync.Mutex
+	workers []*worker
+}
+
+// New returns a shipper. It makes no request yet. The connection should
+// reconnect for ever: Run ends when it is closed.
+func New(nc *nats.Conn, o Options) (*Shipper, error) {
+	js, err := jetstream.New(nc)
+	if err != nil {
+		return nil, fmt.Errorf("shipper: %w", err)
+	}
+	s := &Shipper{nc: nc, js: js, stream: o.Stream, log: cmp.Or(o.Log, slog.Default()), instance: cmp.Or(o.Instance, ulid.Make().String())}
+	s.audit = cmp.Or(o.Audit, s.log)
+	s.stream.Name, s.stream.Prefix = cmp.Or(s.stream.Name, natsconn.DefaultStream), cmp.Or(s.stream.Prefix, natsconn.DefaultPrefix)
+	if err := errors.Join(natsconn.CheckName(s.stream.Name), natsconn.CheckPrefix(s.stream.Prefix)); err != nil {
+		return nil, fmt.Errorf("shipper: %w", err)
+	}
+	return s, nil
+}
+
+// ErrNameTaken says that a sink's name belongs to another [Store].
+var ErrNameTaken = errors.New("the name belongs to another archive or index")
+
+// Run creates the stream if it is missing and ships until ctx ends; it then
+// gives batches in flight five seconds and returns nil. It returns an error only
+// for what no retry can mend. The caller closes the sinks.
+func (s *Shipper) Run(ctx context.Context, routes ...Route) error {
+	var workers []*worker
+	for _, given := range routes {
+		r, err := given.checked()
+		if err != nil {
+			return fmt.Errorf("shipper: %w", err)
+		}
+		if slices.ContainsFunc(workers, func(w *worker) bool { return w.Name == r.Name }) {
+			return fmt.Errorf("shipper: two sinks are named %q", r.Name)
+		}
+		workers = append(workers, newWorker(s, r))
+	}
+	if len(workers) == 0 {
+		return errors.New("shipper: no sinks")
+	}
+	s.mu.Lock()
+	s.workers = workers
+	s.mu.Unlock()
+
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	errs := make([]error, len(workers))
+	var wg sync.WaitGroup
+	for i, w := range workers {
+		wg.Go(func() {
+			if errs[i] = w.run(ctx); errs[i] != nil {
+				stop()
+			}
+		})
+	}
+	wg.Wait()
+	return cmp.Or(errs...)
+}
+
+// SinkStats is what one sink has done in this process.
+type SinkStats struct {
+	Name string
+	// Attached says that the sink's consumer is being read, and Standby that
+	// another shipper holds the sink.
+	Attached, Standby bool
+	// Error is why the latest attempts failed; empty while all is well.
+	Error string
+
+	Delivered, DeadLettered, Discarded, Failures uint64
+}
+
+// Stats returns a snapshot for each sink of Run.
+func (s *Shipper) Stats() []SinkStats {
+	var all []SinkStats
+	for _, w := range s.running() {
+		stats, _ := w.snapshot()
+		all = append(all, stats)
+	}
+	return all
+}
+
+func (s *Shipper) running() []*worker {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.workers
+}
+
+// Ready reports whether NATS is reachable and every sink is attached or on standby.
+func (s *Shipper) Ready() bool {
+	stats := s.Stats()
+	return len(stats) > 0 && s.nc.IsConnected() &&
+		!slices.ContainsFunc(stats, func(st SinkStats) bool { return !st.Attached && !st.Standby })
+}
+
+// Drain waits until each working sink of Run has what the stream holds now.
+func (s *Shipper) Drain(ctx context.Context) error {
+	stream, err := s.open(ctx)
+	if err != nil {
+		return err
+	}
+	last := stream.CachedInfo().State.LastSeq
+	for _, w := range s.running() {
+		for {
+			if st, at := w.snapshot(); at.Seq >= last || !st.Attached || st.Error != "" {
+				break
+			}
+			if !sleep(ctx, 5*time.Millisecond) {
+				return ctx.Err()
+			}
+		}
+	}
+	return nil
+}
+
+// sleep reports whether the whole time passed.
+func sleep(ctx context.Context, d time.Duration) bool {
+	if d <= 0 {
+		return ctx.Err() == nil
+	}
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

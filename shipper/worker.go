@@ -1,0 +1,152 @@
+package shipper
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/cenkalti/backoff/v5"
+	"github.com/nats-io/nats.go"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+const (
+	requestTimeout = 5 * time.Second
+	checkEvery     = time.Second
+	stopGrace      = 5 * time.Second
+)
+
+// worker ships to one sink. It attaches to the stream, delivers until something
+// about the attachment is in doubt, and attaches again from the sink's position.
+type worker struct {
+	*Shipper
+	Route
+	log *slog.Logger
+
+	// Pacing outlives an attachment, so that a NATS restart does not reset it.
+	pause     *backoff.ExponentialBackOff
+	notBefore time.Time
+	attempts  int             // failed in a row
+	control   *Event          // the last event that the receiver accepted
+	busy      <-chan struct{} // closed when the latest call of the sink has returned
+
+	mu    sync.Mutex
+	stats SinkStats
+	at    Position
+	moved time.Time
+}
+
+func newWorker(s *Shipper, r Route) *worker {
+	longest := time.Minute
+	if _, isStore := r.Sink.(Store); isStore { // there is no remote party to spare
+		longest = 4 * time.Second
+	}
+	return &worker{
+		Shipper: s, Route: r, log: s.log.With("sink", r.Name), stats: SinkStats{Name: r.Name},
+		pause: newBackoff(500*time.Millisecond, longest),
+	}
+}
+
+func newBackoff(first, longest time.Duration) *backoff.ExponentialBackOff {
+	return &backoff.ExponentialBackOff{InitialInterval: first, MaxInterval: longest, Multiplier: 2, RandomizationFactor: 0.2}
+}
+
+func (w *worker) update(change func(*SinkStats)) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	change(&w.stats)
+}
+
+func (w *worker) snapshot() (SinkStats, Position) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.stats, w.at
+}
+
+func (w *worker) moveTo(p Position) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.at, w.moved = p, time.Now()
+}
+
+func (w *worker) run(ctx context.Context) error {
+	pause := newBackoff(50*time.Millisecond, 2*time.Second)
+	for failures := 0; ; {
+		a, err := w.attach(ctx)
+		if err == nil {
+			if failures > 2 {
+				w.log.Info("attached to the stream")
+			}
+			failures = 0
+			pause.Reset()
+			err = a.ship(ctx)
+			w.log.Debug("detached from the stream", "cause", err)
+		}
+		switch {
+		case ctx.Err() != nil:
+			return nil
+		case errors.Is(err, ErrNameTaken):
+			return fmt.Errorf("sink %q: %w", w.Name, err)
+		case w.nc.IsClosed():
+			return errors.Join(nats.ErrConnectionClosed, w.nc.LastError())
+		}
+		if failures++; failures == 3 { // the first two may be a restart or an election
+			w.log.Warn("cannot attach to the stream; still trying", "error", err)
+		}
+		if !sleep(ctx, pause.NextBackOff()) {
+			return nil
+		}
+	}
+}
+
+// call runs f, a method of the sink, so that neither a panic nor a hang in it
+// can keep the shipper from going on or stopping. When ctx ends, f has
+// stopGrace to finish.
+func (w *worker) call(ctx context.Context, f func(context.Context) error) error {
+	if w.busy != nil {
+		select {
+		case <-w.busy:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	patient, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	defer cancel()
+	done := make(chan struct{})
+	w.busy = done
+	var err error
+	go func() {
+		defer close(done)
+		defer func() {
+			if p := recover(); p != nil {
+				err = fmt.Errorf("the sink panicked: %v", p)
+			}
+		}()
+		err = f(patient)
+	}()
+	select {
+	case <-done:
+		return err
+	case <-ctx.Done():
+	}
+	select {
+	case <-done:
+		return err
+	case <-time.After(stopGrace):
+		return errAbandoned
+	}
+}
+
+var errAbandoned = errors.New("the sink did not return in time")
+
+func (w *worker) recordGap(ctx context.Context, gap encode.Gap, msg string) {
+	gap.Sink = w.Name
+	w.log.Error(msg, "reason", gap.Reason, "firstStreamSeq", gap.FirstStreamSeq, "lastStreamSeq", gap.LastStreamSeq)
+	w.audit.LogAttrs(ctx, slog.LevelError, msg, gap.Attr())
+}
+
+const msgGone = "events left the stream before the sink had them"
