@@ -1,0 +1,218 @@
+// Package jsonl is the archive: plain JSONL files that hold each event exactly
+// once, and beside them a chain of signed seal records.
+//
+// Files are only ever appended to. A batch is written, synced, sealed and synced
+// again before it is acknowledged, and the last seal is the checkpoint.
+package jsonl
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"path/filepath"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+// Options configures an archive. Only Dir is required.
+type Options struct {
+	Dir string
+	// KeyFile is the Ed25519 signing key, made if the archive is new. The
+	// default is Dir with ".key" added. The public key is written beside it.
+	KeyFile string
+	// Name is the sink's, for seals and events.
+	Name string
+	// Filtered says that the sink has a filter, so that verify does not take
+	// the events that are left out for lost ones.
+	Filtered bool
+	// MaxFileBytes starts a new file within a day. The default is 256 MiB.
+	MaxFileBytes int64
+	// Retention is how long files are kept: 365 days by default, for ever if negative.
+	Retention time.Duration
+	// CheckpointEvery is how often an audit.checkpoint is logged, when there is
+	// something new. The default is an hour.
+	CheckpointEvery time.Duration
+	// Audit takes the archive's own events, and Log its diagnostics; see [shipper.Options].
+	Audit, Log *slog.Logger
+
+	disk fsutil.Disk
+}
+
+func (o Options) withDefaults() (Options, error) {
+	if o.Dir == "" || o.MaxFileBytes < 0 || o.CheckpointEvery < 0 {
+		return o, errors.New("jsonl: Dir is required, and MaxFileBytes and CheckpointEvery cannot be negative")
+	}
+	var err error
+	o.Dir, err = filepath.Abs(o.Dir)
+	o.KeyFile = cmp.Or(o.KeyFile, o.Dir+".key")
+	o.MaxFileBytes, o.Retention = cmp.Or(o.MaxFileBytes, 256<<20), cmp.Or(o.Retention, 365*24*time.Hour)
+	o.CheckpointEvery = cmp.Or(o.CheckpointEvery, time.Hour)
+	o.Log = cmp.Or(o.Log, slog.Default())
+	o.Audit, o.disk = cmp.Or(o.Audit, o.Log), cmp.Or[fsutil.Disk](o.disk, fsutil.OS{})
+	return o, err
+}
+
+// Archive implements [shipper.Store].
+type Archive struct {
+	opts   Options
+	lock   io.Closer
+	faults atomic.Uint64
+	stop   context.CancelFunc
+	tender sync.WaitGroup
+
+	mu     sync.Mutex
+	key    seal.Key
+	id     string
+	chain  *chain // nil after a failure, until it is recovered from disk
+	redo   *write // an append that failed, to be finished first
+	fresh  bool   // the next batch goes to a new file
+	closed bool
+	buf    []byte
+}
+
+// Open locks the archive, checks its end and starts enforcing retention.
+func Open(o Options) (*Archive, error) {
+	a, err := open(o, (*Archive).loadKey)
+	if err != nil {
+		return nil, err
+	}
+	a.checkModes()
+	ctx, stop := context.WithCancel(context.Background())
+	a.stop = stop
+	a.tender.Go(func() { a.tend(ctx) })
+	return a, nil
+}
+
+func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error) {
+	o, err := o.withDefaults()
+	if err != nil {
+		return nil, err
+	}
+	a := &Archive{opts: o, stop: func() {}}
+	if err = fsutil.MakeDir(o.Dir); err == nil {
+		a.lock, err = fsutil.Lock(a.path(seal.LockFile), time.Second)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("archive %s: %w", o.Dir, err)
+	}
+	_, tail, err := a.findHead()
+	if err == nil {
+		err = findKey(a, tail.Head)
+	}
+	if err == nil {
+		err = a.loadID(tail.Head)
+	}
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("archive %s: %w", o.Dir, err), a.lock.Close())
+	}
+	return a, nil
+}
+
+func (a *Archive) path(file string) string { return filepath.Join(a.opts.Dir, file) }
+
+// withChain runs f on the recovered chain. After any failure, what is in memory
+// is dropped: the next call goes by what reached the disk, as after a crash.
+func (a *Archive) withChain(f func(*chain) error) (err error) {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.closed {
+		return fs.ErrClosed
+	}
+	defer func() {
+		if err != nil && a.chain != nil {
+			a.chain.closeFiles()
+			a.chain = nil
+		}
+	}()
+	if a.chain == nil {
+		if err := a.recover(); err != nil {
+			return fmt.Errorf("recover archive %s: %w", a.opts.Dir, err)
+		}
+	}
+	return f(a.chain)
+}
+
+// Checkpoint implements [shipper.Store].
+func (a *Archive) Checkpoint(context.Context) (own shipper.Checkpoint, err error) {
+	err = a.withChain(func(c *chain) error {
+		own = shipper.Checkpoint{Identity: "archive " + a.id, Position: c.position()}
+		return nil
+	})
+	return own, err
+}
+
+// Announce logs the signed head of the chain as an audit.checkpoint, if events
+// other than checkpoints were archived since the last. Call it before a clean stop.
+func (a *Archive) Announce(ctx context.Context) error {
+	return a.withChain(func(c *chain) error {
+		if c.memo.Unannounced {
+			c.memo.Unannounced = false
+			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", a.key.Checkpoint(&c.head).Attr())
+		}
+		return nil
+	})
+}
+
+// Faults returns how many audit.integrity events the archive has logged since it was opened.
+func (a *Archive) Faults() uint64 { return a.faults.Load() }
+
+func (a *Archive) reportFault(msg string, details encode.Integrity) {
+	a.faults.Add(1)
+	details.Sink = a.opts.Name
+	a.opts.Log.Error(msg, "sink", a.opts.Name, "reason", details.Reason, "file", details.File)
+	a.opts.Audit.LogAttrs(context.Background(), slog.LevelError, msg, details.Attr())
+}
+
+// Close releases the archive. All that Write accepted is on disk already.
+func (a *Archive) Close() error {
+	a.stop()
+	a.tender.Wait()
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.closed {
+		return nil
+	}
+	a.closed = true
+	if a.chain != nil {
+		a.chain.saveMemo()
+		a.chain.closeFiles()
+	}
+	return a.lock.Close()
+}
+
+// tend does the archive's chores.
+func (a *Archive) tend(ctx context.Context) {
+	requests, checkpoints := time.NewTicker(200*time.Millisecond), time.NewTicker(a.opts.CheckpointEvery)
+	defer requests.Stop()
+	defer checkpoints.Stop()
+	retention := time.After(0)
+	for {
+		var err error
+		select {
+		case <-requests.C:
+			err = a.answerPruneRequest()
+		case <-checkpoints.C:
+			err = a.Announce(ctx)
+		case <-retention:
+			if a.opts.Retention > 0 {
+				_, err = a.prune(time.Now().Add(-a.opts.Retention), reasonRetention)
+				retention = time.After(min(max(a.opts.Retention/10, time.Second), 10*time.Minute))
+			}
+		case <-ctx.Done():
+			return
+		}
+		if err != nil {
+			a.opts.Log.Warn("archive upkeep failed", "sink", a.opts.Name, "error", err)
+		}
+	}
+}

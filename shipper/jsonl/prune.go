@@ -1,0 +1,148 @@
+package jsonl
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/seal"
+)
+
+// Reasons in audit.prune events.
+const (
+	reasonRetention = "retention"
+	reasonManual    = "manual"
+)
+
+// Pruned is the data files that a prune removed, or would.
+type Pruned struct {
+	Files []string `json:"files"`
+	Bytes int64    `json:"bytes"`
+}
+
+// Expired returns what a prune would remove: the oldest files, as far as the
+// stream stored all their events before the given time. It changes nothing.
+func Expired(dir string, before time.Time) (Pruned, error) {
+	p, _, err := expired(dir, before, "")
+	return p, err
+}
+
+// expired also returns the last record in those files. It stops short of keep.
+func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Record, err error) {
+	names, err := seal.List(dir)
+	if err != nil {
+		return p, last, err
+	}
+	for _, name := range names {
+		if name.Day > seal.Day(before) || name.Data() == keep {
+			break
+		}
+		tail, err := seal.ReadTail(dir, name)
+		if err != nil {
+			return p, last, err
+		}
+		// The live file may hold no event yet; taking it would only begin another.
+		empty := tail.Head.Offset+tail.Head.Length == 0
+		if !tail.Head.StreamTime.Before(before) || empty && name == names[len(names)-1] {
+			break
+		}
+		if tail.Head.N > 0 {
+			last = tail.Head
+		}
+		p.Files = append(p.Files, name.Data())
+		for _, file := range formsOf(name) {
+			if info, err := os.Stat(filepath.Join(dir, file)); err == nil {
+				p.Bytes += info.Size()
+			}
+		}
+	}
+	return p, last, nil
+}
+
+func formsOf(n seal.Name) []string {
+	return []string{n.Data(), n.Data() + ".gz", n.Seal(), n.Seal() + ".gz"}
+}
+
+// prune signs for the removal first, so that a crash half-way leaves nothing unexplained.
+func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
+	if p, err = Expired(a.opts.Dir, before); err != nil || p.Files == nil {
+		return p, err
+	}
+	err = a.withChain(func(c *chain) (err error) {
+		if _, err := c.checkLive(); err != nil {
+			return err
+		}
+		var keep string
+		var last seal.Record
+		if c.unsealed() > 0 { // recovery is not done with it
+			keep = c.name.Data()
+		}
+		if p, last, err = expired(a.opts.Dir, before, keep); err != nil || p.Files == nil {
+			return err
+		}
+		through := p.Files[len(p.Files)-1]
+		if c.data == nil || through == c.name.Data() {
+			if err := c.begin(seal.Day(c.head.StreamTime)); err != nil {
+				return err
+			}
+		}
+		c.saveMemo() // it could not be rebuilt from what remains
+		r := c.next(seal.KindPrune)
+		r.Pruned = &seal.Pruned{Through: through, Record: last.N, Hash: last.Hash, Before: before.UTC()}
+		if err := c.extend(r, ""); err != nil {
+			return err
+		}
+		a.opts.Log.Info("pruned the archive", "sink", a.opts.Name, "files", len(p.Files), "through", through)
+		a.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", encode.Prune{
+			Sink: a.opts.Name, ArchiveID: a.id, Before: before, Files: len(p.Files), Bytes: p.Bytes, Through: through, Reason: reason,
+		}.Attr())
+		return c.removeThrough(through)
+	})
+	return p, err
+}
+
+func (c *chain) removeThrough(file string) error {
+	through, _ := seal.ParseName(file)
+	names, err := seal.List(c.opts.Dir)
+	if err != nil {
+		return err
+	}
+	for _, name := range slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(through) > 0 }) {
+		for _, file := range formsOf(name) {
+			if err := os.Remove(c.path(file)); err != nil && !errors.Is(err, os.ErrNotExist) {
+				return err
+			}
+		}
+	}
+	return c.opts.disk.SyncDir(c.opts.Dir)
+}
+
+// Prune removes what [Expired] lists and records that in the chain. The chain
+// has one writer, so if a shipper has the archive open, Prune asks it.
+func Prune(ctx context.Context, o Options, before time.Time) (Pruned, error) {
+	o, err := o.withDefaults()
+	if err != nil {
+		return Pruned{}, err
+	}
+	if before.After(time.Now()) {
+		return Pruned{}, errors.New("jsonl: cannot prune before a time in the future")
+	}
+	if p, err := Expired(o.Dir, before); err != nil || p.Files == nil {
+		return p, err
+	}
+	if fsutil.IsLocked(filepath.Join(o.Dir, seal.LockFile)) {
+		return askToPrune(ctx, o, before)
+	}
+	a, err := open(o, (*Archive).loadKey)
+	if err != nil {
+		return Pruned{}, err
+	}
+	p, err := a.prune(before, reasonManual)
+	return p, errors.Join(err, a.Close())
+}
