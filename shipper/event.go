@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -33,8 +32,8 @@ type Event struct {
 	// Position is where and when the stream stored the event.
 	Position Position
 
-	subject string
-	payload [2]int // its range in JSON, with one comma
+	subject    string
+	hasPayload bool
 }
 
 const maxIDBytes = 128
@@ -64,10 +63,8 @@ func ParseEvent(data []byte) (Event, error) {
 func (e *Event) readKeys() (err error) {
 	var when, outcome string
 	var seen uint
-	previousEnd := 0
 	gjson.Parse(string(e.JSON)).ForEach(func(key, value gjson.Result) bool {
 		var bit uint
-		end := value.Index + len(value.Raw)
 		switch key.Str {
 		case "time":
 			bit, when = 1<<0, value.Str
@@ -86,15 +83,12 @@ func (e *Event) readKeys() (err error) {
 		case "seq":
 			bit, e.Seq = 1<<7, jsonline.Count(value)
 		case "payload":
-			bit, e.payload = 1<<8, [2]int{previousEnd, end}
-			if previousEnd == 0 { // the first member: its comma comes after it
-				e.payload = [2]int{1, end + bytes.IndexByte(e.JSON[end:], ',') + 1}
-			}
+			bit, e.hasPayload = 1<<8, true
 		}
 		if seen&bit != 0 { // readers disagree on which one counts
 			err = fmt.Errorf("the key %s appears twice", key.Str)
 		}
-		seen, previousEnd = seen|bit, end
+		seen |= bit
 		return err == nil
 	})
 	if err != nil {
@@ -113,10 +107,4 @@ func (e *Event) readKeys() (err error) {
 		return errors.New("the time is not RFC 3339")
 	}
 	return nil
-}
-
-func (e *Event) stripPayload() {
-	if e.payload[1] > 0 {
-		e.JSON, e.payload = slices.Concat(e.JSON[:e.payload[0]], e.JSON[e.payload[1]:]), [2]int{}
-	}
 }

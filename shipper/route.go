@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/jsonline"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/internal/pattern"
 	"github.com/slogtrail/slogtrail/schema"
@@ -59,8 +60,8 @@ func (r *Route) admit(e *Event) bool {
 	if !r.Filter.Match(e) {
 		return false
 	}
-	if !r.Payload {
-		e.stripPayload()
+	if e.hasPayload && !r.Payload {
+		e.JSON = jsonline.Without(e.JSON, "payload")
 	}
 	return true
 }

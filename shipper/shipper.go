@@ -118,7 +118,7 @@ type SinkStats struct {
 	// Error is why the latest attempts failed; empty while all is well.
 	Error string
 
-	Delivered, DeadLettered, Discarded, Failures uint64
+	Delivered, DeadLettered, Discarded, Failures, Gaps uint64
 }
 
 // Stats returns a snapshot for each sink of Run.

@@ -145,6 +145,7 @@ var errAbandoned = errors.New("the sink did not return in time")
 
 func (w *worker) recordGap(ctx context.Context, gap encode.Gap, msg string) {
 	gap.Sink = w.Name
+	w.update(func(s *SinkStats) { s.Gaps++ })
 	w.log.Error(msg, "reason", gap.Reason, "firstStreamSeq", gap.FirstStreamSeq, "lastStreamSeq", gap.LastStreamSeq)
 	w.audit.LogAttrs(ctx, slog.LevelError, msg, gap.Attr())
 }

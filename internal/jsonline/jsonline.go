@@ -1,8 +1,9 @@
-// Package jsonline holds the checks that readers of untrusted JSON lines share.
+// Package jsonline holds what readers of untrusted JSON lines share.
 package jsonline
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 
 	"github.com/tidwall/gjson"
@@ -56,4 +57,24 @@ func Count(v gjson.Result) uint64 {
 		return 0
 	}
 	return n
+}
+
+// Without returns a copy of a valid object less one top-level member, all else byte for byte.
+func Without(object []byte, key string) []byte {
+	from, to := 1, 0 // from the end of the member before, so with one comma
+	gjson.ParseBytes(object).ForEach(func(k, value gjson.Result) bool {
+		if k.Str == key {
+			to = value.Index + len(value.Raw)
+			return false
+		}
+		from = value.Index + len(value.Raw)
+		return true
+	})
+	if to == 0 {
+		return object
+	}
+	if from == 1 { // the first member: its comma follows it
+		to += bytes.IndexByte(object[to:], ',') + 1
+	}
+	return slices.Concat(object[:from], object[to:])
 }

@@ -1,0 +1,71 @@
+package mapping
+
+import "encoding/json"
+
+const ecsVersion = "9.4.0"
+
+func toECS(m move) {
+	category, kind := ecsClass(classify(m))
+	kinds := []string{kind}
+	// ECS has no outcome for a refusal, so ours also stays behind.
+	switch m.text("outcome") {
+	case "success", "failure":
+		m.set("event.outcome", m.text("outcome"))
+	case "denied":
+		m.set("event.outcome", "failure")
+		kinds = append(kinds, "denied")
+	default:
+		m.set("event.outcome", "unknown")
+	}
+	m.set("ecs.version", ecsVersion)
+	m.set("event.kind", "event")
+	m.set("event.dataset", "slogtrail.audit")
+	m.set("event.category", []string{category})
+	m.set("event.type", kinds)
+	if role := m.text("subject.role"); role != "" {
+		m.set("user.roles", []string{role})
+		m.drop("subject.role")
+	}
+	if number, ok := peek[json.Number](m, "http.durationMs"); ok {
+		if ms, err := number.Float64(); err == nil && ms >= 0 && ms < 1e12 {
+			m.set("event.duration", int64(ms*1e6))
+		}
+	}
+	if category == "iam" && m.text("target.id") != "" && m.text("target.type") == "user" {
+		m.set("user.target.id", m.text("target.id"))
+	}
+	if !m.address("source.ip") {
+		m.texts("http.ip", "source.address")
+	}
+	m.texts(
+		"time", "@timestamp", "msg", "message", "level", "log.level",
+		"id", "event.id", "action", "event.action", "details.reason", "event.reason",
+		"service", "service.name", "replicaId", "service.node.name", "runId", "service.ephemeral_id",
+		"requestId", "http.request.id", "traceId", "trace.id", "workspaceId", "organization.id",
+		"subject.id", "user.id", "subject.label", "user.name",
+		"http.method", "http.request.method", "http.path", "url.path", "http.userAgent", "user_agent.original",
+	)
+	m.integers(
+		"seq", "event.sequence", "http.status", "http.response.status_code",
+		"http.bytesIn", "http.request.body.bytes", "http.bytesOut", "http.response.body.bytes",
+	)
+}
+
+func ecsClass(f family, v verb) (category, kind string) {
+	kinds := map[verb]string{create: "creation", read: "access", update: "change", remove: "deletion"}
+	switch f {
+	case authentication:
+		category, kinds = "authentication", map[verb]string{logon: "start", logoff: "end"}
+	case account, credential:
+		category = "iam"
+		delete(kinds, read)
+	case entity:
+		category = "configuration"
+	case api:
+		category = "api"
+	}
+	if kind, ok := kinds[v]; ok {
+		return category, kind
+	}
+	return category, "info"
+}

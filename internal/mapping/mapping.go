@@ -1,0 +1,124 @@
+// Package mapping reshapes events for SIEMs. A mapping moves each field that has
+// a home in the target schema; whatever is left is kept under one key, so
+// nothing is lost, not even keys from a newer producer.
+package mapping
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"net/netip"
+	"strings"
+)
+
+// Func maps an event, which is a valid JSON object, to one line of JSON.
+type Func func(event []byte) []byte
+
+// ByName returns the mapping native, ecs or ocsf. The empty name is native.
+func ByName(name string) (Func, error) {
+	switch name {
+	case "", "native":
+		return func(event []byte) []byte { return event }, nil
+	case "ecs":
+		return mapper("slogtrail", toECS), nil
+	case "ocsf":
+		return mapper("unmapped", toOCSF), nil
+	}
+	return nil, fmt.Errorf("unknown mapping %q", name)
+}
+
+// object is a JSON object of any shape.
+type object = map[string]any
+
+type move struct{ from, to object }
+
+func mapper(rest string, fill func(move)) Func {
+	return func(event []byte) []byte {
+		m := move{to: object{}}
+		decoder := json.NewDecoder(bytes.NewReader(event))
+		decoder.UseNumber()
+		if decoder.Decode(&m.from) != nil {
+			return event
+		}
+		fill(m)
+		m.to[rest] = m.from
+		var out bytes.Buffer
+		encoder := json.NewEncoder(&out)
+		encoder.SetEscapeHTML(false)
+		if encoder.Encode(m.to) != nil {
+			return event
+		}
+		return bytes.TrimSuffix(out.Bytes(), []byte("\n"))
+	}
+}
+
+// peek returns a value of the event, one or two keys deep, if it has the type T.
+func peek[T any](m move, path string) (value T, ok bool) {
+	parent := m.from
+	if outer, inner, nested := strings.Cut(path, "."); nested {
+		parent, _ = parent[outer].(object)
+		path = inner
+	}
+	value, ok = parent[path].(T)
+	return value, ok
+}
+
+func (m move) text(path string) string {
+	s, _ := peek[string](m, path)
+	return s
+}
+
+func (m move) drop(path string) {
+	outer, inner, nested := strings.Cut(path, ".")
+	if parent, ok := m.from[outer].(object); ok && nested {
+		if delete(parent, inner); len(parent) > 0 {
+			return
+		}
+	}
+	delete(m.from, outer)
+}
+
+func (m move) set(path string, value any) {
+	parent := m.to
+	keys := strings.Split(path, ".")
+	for _, key := range keys[:len(keys)-1] {
+		child, ok := parent[key].(object)
+		if !ok {
+			child = object{}
+			parent[key] = child
+		}
+		parent = child
+	}
+	parent[keys[len(keys)-1]] = value
+}
+
+// texts moves strings, given as pairs of paths. A value of another type stays behind.
+func (m move) texts(pairs ...string) {
+	for i := 0; i < len(pairs); i += 2 {
+		if s := m.text(pairs[i]); s != "" {
+			m.set(pairs[i+1], s)
+			m.drop(pairs[i])
+		}
+	}
+}
+
+// integers is texts for whole numbers.
+func (m move) integers(pairs ...string) {
+	for i := 0; i < len(pairs); i += 2 {
+		number, _ := peek[json.Number](m, pairs[i])
+		if n, err := number.Int64(); err == nil {
+			m.set(pairs[i+1], n)
+			m.drop(pairs[i])
+		}
+	}
+}
+
+// address moves http.ip only if it is a bare address: anything else fails a field of type ip.
+func (m move) address(to string) bool {
+	addr, err := netip.ParseAddr(m.text("http.ip"))
+	if err != nil || addr.Zone() != "" {
+		return false
+	}
+	m.texts("http.ip", to)
+	return true
+}

@@ -1,0 +1,68 @@
+package webhook
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+func elasticFormat(*Sink) (format, error) {
+	return format{
+		contentType: "application/x-ndjson", tokenScheme: "ApiKey", maxEvents: 1000, maxBytes: 5_000_000,
+		entry: elasticEntry, join: concatenate, read: readElastic,
+	}, nil
+}
+
+// elasticEntry uses create, which data streams demand and which makes a resend harmless.
+func elasticEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
+	dst = append(encode.AppendString(append(dst, `{"create":{"_id":`...), e.ID), "}}\n{"...)
+	if !gjson.GetBytes(doc, `\@timestamp`).Exists() {
+		dst = member(dst, "@timestamp", e.Time.UTC().Format(encode.TimeLayout))
+	}
+	return append(append(dst, doc[1:]...), '\n')
+}
+
+type bulkReply struct {
+	Items []map[string]struct {
+		Status       int    `json:"status"`
+		FailureStore string `json:"failure_store"`
+		Error        struct{ Type, Reason string }
+	}
+}
+
+func readElastic(ctx context.Context, r *reply, n int) verdict {
+	if r.code/100 != 2 {
+		return readStatus(ctx, r, n)
+	}
+	var bulk bulkReply
+	if !decode(r, &bulk) || len(bulk.Items) != n {
+		return r.foreign("the _bulk API")
+	}
+	v := verdict{items: make([]item, n)}
+	for i, byAction := range bulk.Items {
+		result := byAction["create"]
+		reason := fmt.Sprintf("%d %s: %s", result.Status, result.Error.Type, result.Error.Reason)
+		switch {
+		case result.FailureStore == "used":
+			v.items[i] = item{itemRefused, "the document was refused and put in the failure store"}
+		case result.Status/100 == 2, result.Status == http.StatusConflict:
+		case result.Status == http.StatusBadRequest && result.Error.Type != "index_closed_exception":
+			v.items[i] = item{itemRefused, reason}
+		default:
+			v.items[i].state = itemUnsent
+			if v.err != nil {
+				continue
+			}
+			one := r.about(reason)
+			if v.err = one.later().err; result.Status != http.StatusTooManyRequests && result.Status < 500 {
+				v.err = one.misconfigured("check that the index exists, takes writes, and that the user has create_doc").err
+			}
+		}
+	}
+	return v
+}

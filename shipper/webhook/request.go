@@ -1,0 +1,110 @@
+package webhook
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+// maxReplyBytes leaves room for a result for each item of a bulk request.
+const maxReplyBytes = 4 << 20
+
+// reply is a receiver's answer.
+type reply struct {
+	code   int
+	header http.Header
+	body   []byte
+	origin string
+	text   string // status and the start of the body, fit for a log
+	scrub  func(string) string
+	sent   int // bytes of the request, before compression
+}
+
+// about returns the reply as if it had said only this.
+func (r reply) about(text string) *reply {
+	r.text = r.scrub(text)
+	return &r
+}
+
+func (s *Sink) postEvents(ctx context.Context, b *shipper.Batch, entries []entry) (*reply, error) {
+	body := s.format.join(entries)
+	sent := len(body)
+	header := s.header.Clone()
+	if s.opts.Gzip {
+		var zipped bytes.Buffer
+		w, _ := gzip.NewWriterLevel(&zipped, gzip.BestSpeed) // the level is valid
+		_, err := w.Write(body)
+		if err = errors.Join(err, w.Close()); err != nil {
+			return nil, err
+		}
+		body = zipped.Bytes()
+		header.Set("Content-Encoding", "gzip")
+	}
+	if s.signing != nil {
+		s.sign(header, messageID(b, entries), time.Now(), body)
+	}
+	r, err := s.post(ctx, s.opts.URL, header, body)
+	if err == nil {
+		r.sent = sent
+	}
+	return r, err
+}
+
+func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, body []byte) (*reply, error) {
+	if err := s.authorize(ctx, header); err != nil {
+		return nil, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, endpoint, bytes.NewReader(body))
+	if err != nil {
+		return nil, s.transportError(err)
+	}
+	request.Header, request.Host = header, header.Get("Host")
+	response, err := s.client.Do(request)
+	if err != nil {
+		return nil, s.transportError(err)
+	}
+	defer response.Body.Close()
+	r := &reply{code: response.StatusCode, header: response.Header, origin: s.origin, scrub: s.scrub}
+	if r.body, err = io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)); err != nil {
+		return nil, s.transportError(err)
+	}
+	if r.code == http.StatusUnauthorized {
+		s.token = nil
+	}
+	r.text = strings.TrimSpace(fmt.Sprintf("%d %s", r.code, http.StatusText(r.code)))
+	if said := s.scrub(string(r.body[:min(len(r.body), 16<<10)])); said != "" {
+		r.text += ": " + said
+	}
+	return r, nil
+}
+
+// transportError leaves out the URL, which net/http puts in its errors.
+func (s *Sink) transportError(err error) error {
+	if wrapped, ok := errors.AsType[*url.Error](err); ok {
+		err = wrapped.Err
+	}
+	return fmt.Errorf("post to %s: %w", s.origin, err)
+}
+
+// scrub makes a receiver's words one short line without our secrets, which it may echo.
+func (s *Sink) scrub(text string) string {
+	for _, secret := range s.secrets {
+		text = strings.ReplaceAll(text, secret, encode.Redacted)
+	}
+	if s.token != nil {
+		text = strings.ReplaceAll(text, s.token.AccessToken, encode.Redacted)
+	}
+	words := strings.FieldsFunc(strings.ToValidUTF8(text, " "), func(r rune) bool { return r <= ' ' || 0x7f <= r && r <= 0x9f })
+	return encode.Cut(encode.Redact(strings.Join(words, " ")), 400)
+}

@@ -1,0 +1,126 @@
+package webhook
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"net/http"
+	"net/url"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+const (
+	splunkMaxBytes   = 1_000_000
+	splunkAckTimeout = 5 * time.Minute
+)
+
+// Codes of the HTTP Event Collector.
+const (
+	hecSuccess      = 0
+	hecNoData       = 5
+	hecMalformed    = 6
+	hecEventAbsent  = 12
+	hecEventEmpty   = 13
+	hecBadFields    = 15
+	hecQueueFilling = 24
+	hecAcksFilling  = 25
+)
+
+type hecReply struct {
+	Code    *int   `json:"code"`
+	Invalid *int   `json:"invalid-event-number"`
+	AckID   *int64 `json:"ackId"`
+}
+
+func splunkFormat(s *Sink) (format, error) {
+	if s.opts.Splunk.Ack {
+		id := make([]byte, 16)
+		rand.Read(id)
+		s.header = http.Header{"X-Splunk-Request-Channel": {fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])}}
+	}
+	return format{
+		contentType: "application/json", tokenScheme: "Splunk", maxEvents: 1000, maxBytes: splunkMaxBytes,
+		entry: s.splunkEntry, join: concatenate, read: s.readSplunk,
+	}, nil
+}
+
+// splunkEntry uses only the envelope's known keys: another would lose events in silence.
+func (s *Sink) splunkEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
+	dst = append(dst, '{')
+	if e.Time.Unix() > 0 {
+		dst = fmt.Appendf(dst, `"time":%d.%06d,`, e.Time.Unix(), e.Time.Nanosecond()/1000)
+	}
+	dst = member(dst, "host", field(e, "replicaId"))
+	dst = member(dst, "source", e.Service)
+	dst = member(dst, "sourcetype", cmp.Or(s.opts.Splunk.SourceType, "slogtrail"))
+	dst = member(dst, "index", s.opts.Splunk.Index)
+	return append(append(append(dst, `"event":`...), doc...), "}\n"...)
+}
+
+func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
+	var hec hecReply
+	known := decode(r, &hec) && hec.Code != nil
+	switch {
+	case r.code/100 == 2 && (!known || *hec.Code != hecSuccess && *hec.Code != hecQueueFilling && *hec.Code != hecAcksFilling):
+		return r.foreign("Splunk")
+	case r.code/100 == 2 && s.opts.Splunk.Ack && hec.AckID == nil:
+		return r.misconfigured("switch indexer acknowledgement on for the token, or off for the sink")
+	case r.code/100 == 2 && s.opts.Splunk.Ack:
+		return verdict{err: s.awaitIndexed(ctx, *hec.AckID)}
+	case r.code != http.StatusBadRequest || !known:
+		return readStatus(ctx, r, n)
+	}
+	switch *hec.Code {
+	case hecNoData, hecMalformed, hecEventAbsent, hecEventEmpty, hecBadFields:
+	default:
+		return r.misconfigured("check the token, the indexes that it may use, and whether it needs ack")
+	}
+	// Splunk Cloud blames the first event for a body that is too large. And
+	// with acknowledgements, those before the bad one count only with their own.
+	bad := hec.Invalid
+	if bad == nil || *bad < 0 || *bad >= n || *bad == 0 && r.sent > splunkMaxBytes || s.opts.Splunk.Ack {
+		return verdict{refusal: r.text}
+	}
+	items := make([]item, n)
+	items[*bad] = item{itemRefused, r.text}
+	for i := *bad + 1; i < n; i++ {
+		items[i].state = itemUnsent
+	}
+	return verdict{items: items}
+}
+
+// awaitIndexed polls until Splunk says that a request is indexed.
+func (s *Sink) awaitIndexed(ctx context.Context, id int64) error {
+	endpoint, err := url.Parse(s.opts.URL)
+	if err != nil {
+		return s.transportError(err)
+	}
+	base, _, _ := strings.Cut(endpoint.Path, "/services/collector")
+	endpoint.Path, endpoint.RawPath = base+"/services/collector/ack", ""
+	deadline := time.Now().Add(splunkAckTimeout)
+	for pause := 100 * time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 10*time.Second) {
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		r, err := s.post(ctx, endpoint.String(), s.header.Clone(), fmt.Appendf(nil, `{"acks":[%d]}`, id))
+		if err != nil {
+			return err
+		}
+		var answer struct{ Acks map[string]bool }
+		if r.code == http.StatusOK && decode(r, &answer) && answer.Acks[strconv.FormatInt(id, 10)] {
+			return nil
+		}
+		if r.code != http.StatusOK && r.code != http.StatusTooManyRequests && r.code < 500 {
+			return r.misconfigured("the acknowledgement endpoint must be reachable with the same token").err
+		}
+	}
+	return errors.New("no indexer acknowledgement from Splunk within five minutes; behind a load balancer it needs sticky sessions")
+}

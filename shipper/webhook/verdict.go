@@ -1,0 +1,91 @@
+package webhook
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+// verdict is what a reply means for the entries of its request. The zero value accepts them all.
+type verdict struct {
+	// err ends the attempt; what items does not settle is tried again later.
+	err error
+	// refusal says that the request was rejected, for the content of some entry or for its size.
+	refusal string
+	// items, if not nil, has a result for each entry.
+	items []item
+	// discarded entries were dropped without being named.
+	discarded int
+	reason    string
+}
+
+type item struct {
+	state  itemState
+	reason string
+}
+
+type itemState int
+
+const (
+	itemAccepted itemState = iota
+	itemRefused
+	itemUnsent // send it again: now, or after the verdict's error
+)
+
+// readStatus is the rule for a receiver that says all by its status code.
+func readStatus(_ context.Context, r *reply, _ int) verdict {
+	switch code := r.code; {
+	case code/100 == 2 && code != statusIngestionBlocked:
+		return verdict{}
+	case code == http.StatusBadRequest, code == http.StatusUnprocessableEntity, code == http.StatusRequestEntityTooLarge:
+		return verdict{refusal: r.text}
+	case code == http.StatusRequestTimeout, code == http.StatusTooEarly, code == http.StatusTooManyRequests, code >= 500:
+		return r.later()
+	case code/100 == 3:
+		return r.misconfigured("redirects are not followed, so set url to the final endpoint")
+	case code == http.StatusUnauthorized, code == http.StatusForbidden:
+		return r.misconfigured("check the sink's credentials and their rights")
+	case code == http.StatusNotFound, code == http.StatusMethodNotAllowed, code == http.StatusGone:
+		return r.misconfigured("check that url is the receiver's full endpoint")
+	}
+	return r.misconfigured("check the sink's url, format and gzip against the receiver")
+}
+
+// statusIngestionBlocked is how Loki says that it threw the data away.
+const statusIngestionBlocked = 260
+
+// later is a fault that should pass by itself.
+func (r *reply) later() verdict {
+	return verdict{err: shipper.RetryAfter(fmt.Errorf("%s answered %s", r.origin, r.text), retryAfter(r.header, time.Now()))}
+}
+
+// misconfigured is a fault that someone has to fix. The events are kept all the same.
+func (r *reply) misconfigured(fix string) verdict {
+	err := fmt.Errorf("%s answered %s; %s", r.origin, r.text, fix)
+	return verdict{err: shipper.RetryAfter(err, retryAfter(r.header, time.Now()))}
+}
+
+// foreign is a 2xx that the expected receiver would not have sent, such as a login page.
+func (r *reply) foreign(receiver string) verdict {
+	return r.misconfigured("that is not how " + receiver + " confirms events, so check the url")
+}
+
+func (r *reply) isPage() bool { return strings.HasPrefix(r.header.Get("Content-Type"), "text/html") }
+
+func retryAfter(h http.Header, now time.Time) time.Duration {
+	const longest = 24 * 60 * 60 // keeps the arithmetic safe; the shipper has a lower cap
+	value := strings.TrimSpace(h.Get("Retry-After"))
+	if value != "" && strings.Trim(value, "0123456789") == "" {
+		seconds, _ := strconv.ParseUint(value, 10, 64) // the largest, if it overflows
+		return time.Duration(min(seconds, longest)) * time.Second
+	}
+	if when, err := http.ParseTime(value); err == nil {
+		return max(when.Sub(now), 0)
+	}
+	return 0
+}
