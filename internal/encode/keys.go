@@ -166,3 +166,14 @@ func lower(c byte) byte {
 	}
 	return c
 }
+
+// OutcomeOfStatus returns the outcome that an HTTP status stands for.
+func OutcomeOfStatus(status int) string {
+	switch {
+	case status == 401 || status == 403 || status == 429:
+		return Denied
+	case status >= 400:
+		return Failure
+	}
+	return Success
+}

@@ -1,0 +1,218 @@
+package ingest
+
+import (
+	"log/slog"
+	"net/http"
+	"net/netip"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// draft is a line sorted into the keys of an event. What is set later wins:
+// defaults come first, then the line, then what is mapped.
+type draft struct {
+	keys    map[string]gjson.Result
+	objects map[string][]slog.Attr // subject, target, http, details
+	others  []slog.Attr
+	faults  []encode.Violation
+}
+
+func (d *draft) set(to string, v gjson.Result) {
+	if v.Type == gjson.Null {
+		return
+	}
+	outer, member, nested := strings.Cut(to, ".")
+	isObject := outer == "subject" || outer == "target" || outer == "http" || outer == "details"
+	switch {
+	case nested:
+		d.objects[outer] = append(d.objects[outer], slog.Attr{Key: member, Value: coerce(outer, member, v)})
+	case !isObject:
+		d.keys[to] = v
+	case v.IsObject():
+		v.ForEach(func(key, value gjson.Result) bool {
+			d.set(to+"."+key.Str, value)
+			return true
+		})
+	case (to == "subject" || to == "target") && !v.IsArray():
+		d.set(to+".id", v)
+	default:
+		d.faults = append(d.faults, encode.Violation{Field: to, Rule: encode.WrongType})
+	}
+}
+
+// coerce forgives the types that other languages' logs use for the envelope.
+func coerce(outer, member string, v gjson.Result) slog.Value {
+	if outer == "details" {
+		return encode.FromJSON(v)
+	}
+	switch encode.Fold(member) {
+	case "status", "bytesin", "bytesout", "durationms":
+		if text := strings.TrimSpace(v.Str); v.Type == gjson.String && gjson.Valid(text) {
+			v = gjson.Parse(text)
+		}
+		return encode.FromJSON(v)
+	case "scopes":
+		if v.Type == gjson.String {
+			return slog.AnyValue(strings.FieldsFunc(v.Str, func(r rune) bool { return r == ' ' || r == ',' }))
+		}
+	case "ip":
+		if peer, err := netip.ParseAddrPort(v.Str); err == nil {
+			return slog.StringValue(peer.Addr().String())
+		}
+	}
+	return identifier(v)
+}
+
+// identifier takes a number as the text of its digits.
+func identifier(v gjson.Result) slog.Value {
+	if v.Type == gjson.Number {
+		return slog.StringValue(v.Raw)
+	}
+	return encode.FromJSON(v)
+}
+
+func (d *draft) member(outer, name string) slog.Value {
+	for _, a := range slices.Backward(d.objects[outer]) {
+		if encode.Fold(a.Key) == name {
+			return a.Value
+		}
+	}
+	return slog.Value{}
+}
+
+func (d *draft) has(outer, name string) bool { return d.member(outer, name).Any() != nil }
+
+// sort makes the draft of a line.
+func (in *Ingester) sort(object gjson.Result) *draft {
+	d := &draft{keys: map[string]gjson.Result{}, objects: map[string][]slog.Attr{}}
+	for _, r := range in.defaults {
+		if r.to != "action" && r.to != "outcome" { // those wait for what the line implies
+			d.set(r.to, r.value)
+		}
+	}
+	plan := in.catalog.Lookup(in.actionOf(object))
+	var before, after gjson.Result
+	object.ForEach(func(key, value gjson.Result) bool {
+		folded := encode.Fold(key.Str)
+		to, known := spellings[folded]
+		declared := plan != nil && plan.Field(key.Str) != nil && !encode.IsEnvelopeKey(key.Str) && (!known || strings.Contains(to, "."))
+		switch {
+		case in.consumed[key.Str], folded == "source" && value.IsObject():
+		case declared:
+			d.set("details."+key.Str, value)
+		case known && (to != "http.status" || isStatus(value)):
+			if d.set(to, value); folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
+				d.set("subject.type", gjson.Parse(`"apiKey"`))
+			}
+		case folded == "before" && value.IsObject():
+			before = value
+		case folded == "after" && value.IsObject():
+			after = value
+		case strings.Contains(key.Str, ".") && encode.CheckDestination(key.Str) == nil:
+			to, _ = destination(key.Str)
+			d.set(to, value)
+		case !slices.Contains(loggerKeys, folded) && value.Type != gjson.Null:
+			d.others = append(d.others, slog.Bool(key.Str, true)) // only its name goes on
+		}
+		return true
+	})
+	d.pair(before, after)
+	for _, r := range in.maps {
+		d.set(r.to, lookup(object, r.path))
+	}
+	d.infer(in.defaults)
+	return d
+}
+
+func isStatus(v gjson.Result) bool {
+	_, err := strconv.Atoi(strings.TrimSpace(v.String()))
+	return err == nil
+}
+
+// actionOf looks ahead for the action, whose declared fields come before flat spellings.
+func (in *Ingester) actionOf(object gjson.Result) (action string) {
+	for _, r := range in.defaults {
+		if r.to == "action" {
+			action = r.value.Str
+		}
+	}
+	object.ForEach(func(key, value gjson.Result) bool {
+		if value.Str != "" && len(key.Str) <= 8 && encode.Fold(key.Str) == "action" {
+			action = value.Str
+		}
+		return true
+	})
+	for _, r := range in.maps {
+		if v := lookup(object, r.path); r.to == "action" && v.Str != "" {
+			action = v.Str
+		}
+	}
+	if action == "" {
+		return httpRequest
+	}
+	return action
+}
+
+const httpRequest = "http.request"
+
+// pair turns {"before":{"x":1},"after":{"x":2}} into a change of x.
+func (d *draft) pair(before, after gjson.Result) {
+	changes := map[string][]slog.Attr{}
+	var names []string
+	for side, object := range []gjson.Result{before, after} {
+		object.ForEach(func(key, value gjson.Result) bool {
+			if changes[key.Str] == nil {
+				names = append(names, key.Str)
+			}
+			changes[key.Str] = append(changes[key.Str], slog.Attr{Key: [...]string{"before", "after"}[side], Value: encode.FromJSON(value)})
+			return true
+		})
+	}
+	for _, name := range names {
+		d.objects["details"] = append(d.objects["details"], slog.GroupAttrs(name, changes[name]...))
+	}
+}
+
+// infer fills in what the line implies, and then the defaults for action and outcome.
+func (d *draft) infer(defaults []rule) {
+	if d.has("subject", "label") && !d.has("subject", "id") && !d.has("subject", "type") { // a name is all that identifies it
+		d.objects["subject"] = append(d.objects["subject"], slog.Attr{Key: "id", Value: d.member("subject", "label")})
+	}
+	fallBack := func(to string, v gjson.Result) {
+		if d.keys[to].String() == "" {
+			d.keys[to] = v
+		}
+	}
+	text := func(s string) gjson.Result { return gjson.Result{Type: gjson.String, Str: s} }
+	for _, r := range defaults {
+		if r.to == "action" {
+			fallBack(r.to, r.value)
+		}
+	}
+	if d.has("http", "method") && d.has("http", "path") {
+		fallBack("action", text(httpRequest))
+	}
+	if status := d.member("http", "status"); status.Kind() == slog.KindInt64 && status.Int64() >= http.StatusContinue {
+		fallBack("outcome", text(encode.OutcomeOfStatus(int(status.Int64()))))
+	}
+	for _, r := range defaults {
+		if r.to == "outcome" {
+			fallBack(r.to, r.value)
+		}
+	}
+}
+
+func (d *draft) attrs() (attrs []slog.Attr) {
+	for _, key := range []string{"action", "outcome", "requestId", "traceId", "workspaceId"} {
+		attrs = append(attrs, slog.Attr{Key: key, Value: identifier(d.keys[key])})
+	}
+	for name, members := range d.objects {
+		attrs = append(attrs, slog.GroupAttrs(name, members...))
+	}
+	return attrs
+}

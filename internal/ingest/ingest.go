@@ -1,0 +1,191 @@
+// Package ingest reads other programs' JSON logs and makes events of their audit
+// lines, through the same validation as the handler.
+package ingest
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"maps"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// Options says how to read lines.
+type Options struct {
+	Catalog *encode.Catalog
+	Service string
+	// All takes lines that have no marker.
+	All bool
+	// Maps and Defaults are KEY=PATH and KEY=VALUE.
+	Maps, Defaults []string
+	// Passthrough, if not nil, gets the lines that are no audit lines.
+	Passthrough io.Writer
+	// Warn hears of each refused line, and once of each kind of guess.
+	Warn func(string)
+}
+
+// Summary counts what was read. Blank lines do not count.
+type Summary struct {
+	Read, Events, Skipped, WithViolations, Refused int
+	// LeftOut names the keys of unmarked lines that had no place in an event.
+	LeftOut []string
+}
+
+// Ingester makes the events of one run.
+type Ingester struct {
+	Encoder *encode.Encoder
+
+	opts           Options
+	catalog        *encode.Catalog
+	maps, defaults []rule
+	consumed       map[string]bool // top-level keys that a map reads
+	warned         map[string]bool
+	leftOut        map[string]bool
+	summary        Summary
+}
+
+// New checks the options.
+func New(o Options) (*Ingester, error) {
+	in := &Ingester{opts: o, catalog: o.Catalog, consumed: map[string]bool{}, warned: map[string]bool{}, leftOut: map[string]bool{}}
+	var faults [3]error
+	in.Encoder, faults[0] = encode.New(encode.Config{Catalog: o.Catalog, Service: o.Service})
+	in.maps, faults[1] = parseRules("--map", o.Maps)
+	in.defaults, faults[2] = parseRules("--default", o.Defaults)
+	for _, r := range in.maps {
+		top, _, nested := strings.Cut(r.path, ".")
+		if in.consumed[r.path] = true; nested && !encode.IsEnvelopeKey(top) {
+			in.consumed[top] = true
+		}
+	}
+	return in, errors.Join(faults[:]...)
+}
+
+// Summary returns the counts so far.
+func (in *Ingester) Summary() Summary {
+	s := in.summary
+	s.LeftOut = slices.Sorted(maps.Keys(in.leftOut))
+	return s
+}
+
+// Read calls emit with the event of each audit line in r, whose name is for messages.
+func (in *Ingester) Read(name string, r io.Reader, emit func(*encode.Event) error) error {
+	s, err := newScanner(r)
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	parts := unwrapper{}
+	err = s.each(func(p piece) error {
+		if l := parts.unwrap(p); l != nil {
+			return in.take(name, l, emit)
+		}
+		return nil
+	})
+	for _, l := range parts.rest() {
+		if err == nil {
+			err = in.take(name, l, emit)
+		}
+	}
+	if err != nil {
+		return fmt.Errorf("%s:%d: %w", name, s.line, err)
+	}
+	return nil
+}
+
+var markerText = regexp.MustCompile(`(?i)["']audit["']\s*:\s*["']?true`)
+
+func (in *Ingester) take(name string, l *line, emit func(*encode.Event) error) error {
+	text := bytes.TrimSpace(l.bytes)
+	if len(text) == 0 && l.fault == nil {
+		return in.pass(l)
+	}
+	in.summary.Read++
+	where := fmt.Sprintf("%s:%d", name, l.line)
+	fault := l.fault
+	if fault == nil && text[0] == '{' && gjson.ValidBytes(text) {
+		d := in.sort(gjson.ParseBytes(text))
+		marker, marked := d.keys["audit"]
+		switch wanted := marked && encode.IsTrue(encode.FromJSON(marker)) || !marked && in.opts.All; {
+		case wanted && utf8.Valid(text):
+			return in.emit(where, d, l, emit)
+		case wanted:
+			fault = errors.New("not UTF-8; convert the file from its code page, for example with iconv -f CP1252 -t UTF-8")
+		}
+	} else if fault == nil && (in.opts.All && text[0] == '{' || markerText.Match(text)) {
+		fault = errors.New("looks like an audit line, but is not one valid JSON object")
+	}
+	if fault != nil {
+		in.summary.Refused++
+		in.opts.Warn(fmt.Sprintf("%s: refused: %v", where, fault))
+		return nil
+	}
+	in.summary.Skipped++
+	return in.pass(l)
+}
+
+func (in *Ingester) pass(l *line) error {
+	if in.opts.Passthrough == nil {
+		return nil
+	}
+	_, err := in.opts.Passthrough.Write(append(l.bytes, '\n'))
+	return err
+}
+
+func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Event) error) error {
+	r := slog.NewRecord(l.received, parseLevel(d.keys[keyLevel]), "", 0)
+	if msg := d.keys[keyMsg]; msg.IsObject() || msg.IsArray() {
+		d.faults = append(d.faults, encode.Violation{Field: keyMsg, Rule: encode.WrongType})
+	} else {
+		r.Message = msg.String()
+	}
+	switch t, zoneless, ok := parseTime(d.keys[keyTime]); {
+	case ok:
+		if r.Time = t; zoneless {
+			in.warnOnce(where, "a time has no zone; such times are read as UTC")
+		}
+	case d.keys[keyTime].Exists():
+		d.faults = append(d.faults, encode.Violation{Field: keyTime, Rule: encode.Invalid})
+		in.warnOnce(where, "a time is neither RFC 3339 nor an epoch number; such events get the time of reading, and a violation")
+	case r.Time.IsZero():
+		in.warnOnce(where, "a line has no time; such events get the time of reading (see --map time=PATH)")
+	}
+	r.AddAttrs(d.attrs()...)
+	if _, marked := d.keys["audit"]; marked {
+		r.AddAttrs(d.others...)
+	} else { // it was not written for us, so its other keys broke no rule
+		in.noteLeftOut(d.others)
+	}
+
+	scope := encode.Scope{Replica: d.keys[keyReplica].String(), Faults: d.faults[:min(len(d.faults), encode.MaxViolations)]}
+	ev := in.Encoder.Encode(scope.In(context.Background()), &encode.Bound{}, &r)
+	defer ev.Release()
+	if in.summary.Events++; len(ev.Violations) > 0 {
+		in.summary.WithViolations++
+	}
+	return emit(ev)
+}
+
+func (in *Ingester) noteLeftOut(attrs []slog.Attr) {
+	const most = 20
+	for _, a := range attrs {
+		if len(in.leftOut) < most {
+			in.leftOut[encode.Cut(encode.Redact(a.Key), encode.MaxNameBytes)] = true
+		}
+	}
+}
+
+func (in *Ingester) warnOnce(where, text string) {
+	if !in.warned[text] {
+		in.warned[text] = true
+		in.opts.Warn(where + ": " + text)
+	}
+}

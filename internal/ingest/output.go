@@ -1,0 +1,85 @@
+package ingest
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/publish"
+	"github.com/slogtrail/slogtrail/internal/queue"
+)
+
+// Output is where events go.
+type Output interface {
+	// Add waits for room; it never drops.
+	Add(context.Context, *encode.Event) error
+	// Finish returns how many events went out, and an error if any did not.
+	Finish(context.Context) (uint64, error)
+}
+
+// Print returns an output that writes JSON lines; if eager, each at once.
+func Print(w *bufio.Writer, eager bool) Output { return &printer{w: w, eager: eager} }
+
+type printer struct {
+	w     *bufio.Writer
+	eager bool
+	seq   uint64
+}
+
+func (p *printer) Add(_ context.Context, ev *encode.Event) error {
+	p.seq++
+	if _, err := p.w.Write(append(ev.AppendTo(p.w.AvailableBuffer(), p.seq), '\n')); err != nil || !p.eager {
+		return err
+	}
+	return p.w.Flush()
+}
+
+func (p *printer) Finish(context.Context) (uint64, error) { return p.seq, p.w.Flush() }
+
+// Publish returns an output to the stream. Finish gives up when nothing has been stored for as long as patience.
+func Publish(encoder *encode.Encoder, o publish.Options, spool string, patience time.Duration) Output {
+	q := queue.New(encoder, queue.Options{Dir: spool, Report: o.Report})
+	return &publisher{q, publish.Start(q, o), patience}
+}
+
+type publisher struct {
+	queue    *queue.Queue
+	stop     func()
+	patience time.Duration
+}
+
+func (p *publisher) Add(ctx context.Context, ev *encode.Event) error {
+	return p.queue.AppendWhenRoom(ctx, ev)
+}
+
+func (p *publisher) Finish(ctx context.Context) (uint64, error) {
+	const step, afterSignal = 250 * time.Millisecond, 3 * time.Second
+	published, moved := uint64(0), time.Now()
+	for time.Since(moved) < p.patience {
+		attempt, cancel := context.WithTimeout(context.WithoutCancel(ctx), step)
+		err := p.queue.Flush(attempt)
+		if cancel(); err == nil {
+			break
+		}
+		if now := p.queue.Stats().Published; now != published {
+			published, moved = now, time.Now()
+		}
+		if ctx.Err() != nil {
+			p.patience = min(p.patience, afterSignal)
+		}
+	}
+	p.stop()
+	spooled, _ := p.queue.Close()
+	stats := p.queue.Stats()
+	var err error
+	if spooled > 0 {
+		err = fmt.Errorf("%d events are not stored yet; they stay in the spool, and the next ingest on it sends them", spooled)
+	}
+	if stats.Dropped > 0 {
+		err = errors.Join(err, fmt.Errorf("%d events are not stored", stats.Dropped))
+	}
+	return stats.Published, err
+}

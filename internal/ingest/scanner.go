@@ -1,0 +1,237 @@
+package ingest
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/textfile"
+)
+
+// MaxLineBytes bounds a line, or an object over several.
+const MaxLineBytes = 4 << 20
+
+var (
+	errTooLong = fmt.Errorf("longer than %d MiB", MaxLineBytes>>20)
+	errTooDeep = fmt.Errorf("nested more than %d deep", jsonline.MaxDepth)
+)
+
+// piece is a line of text, or what looks like a JSON object however it is laid out.
+type piece struct {
+	line  int
+	bytes []byte // valid until the next piece
+	fault error  // a limit that it broke; bytes is then empty
+}
+
+// scanner cuts input into pieces without parsing them.
+type scanner struct {
+	in      *bufio.Reader
+	line    int
+	buf     []byte
+	fault   error
+	midLine bool // a piece has come from this line already
+	inArray bool
+	afterCR bool
+	err     error
+}
+
+// newScanner sees through gzip and through any Unicode encoding.
+func newScanner(r io.Reader) (*scanner, error) {
+	raw := bufio.NewReader(r)
+	if first, _ := raw.Peek(1); len(first) == 1 && first[0] == 0x1f {
+		if magic, _ := raw.Peek(2); bytes.Equal(magic, []byte{0x1f, 0x8b}) {
+			unzipped, err := gzip.NewReader(raw)
+			if err != nil {
+				return nil, err
+			}
+			return &scanner{in: textfile.Decode(unzipped), line: 1}, nil
+		}
+	}
+	return &scanner{in: textfile.Decode(raw), line: 1}, nil
+}
+
+// peek returns the next byte, with any line end as \n.
+func (s *scanner) peek() (byte, bool) {
+	for s.err == nil {
+		var next []byte
+		if next, s.err = s.in.Peek(1); s.err != nil {
+			break
+		}
+		if s.afterCR && next[0] == '\n' {
+			_, _ = s.in.Discard(1)
+			s.afterCR = false
+			continue
+		}
+		if next[0] == '\r' {
+			return '\n', true
+		}
+		return next[0], true
+	}
+	return 0, false
+}
+
+// skip passes the byte that peek returned.
+func (s *scanner) skip() {
+	c, _ := s.in.ReadByte()
+	if s.afterCR = c == '\r'; c == '\r' || c == '\n' {
+		s.line++
+	}
+}
+
+// keep passes c and adds it to the piece, unless that has broken a limit.
+func (s *scanner) keep(c byte) {
+	if s.skip(); len(s.buf) == MaxLineBytes {
+		s.fault = errTooLong
+	}
+	if s.fault == nil {
+		s.buf = append(s.buf, c)
+	}
+}
+
+// next returns the next piece, or io.EOF.
+func (s *scanner) next() (piece, error) {
+	s.buf, s.fault = s.buf[:0], nil
+	for {
+		c, ok := s.peek()
+		line := s.line
+		switch {
+		case !ok:
+			return piece{}, s.err
+		case c == '\n':
+			wasBlank := !s.midLine && !s.inArray
+			s.skip()
+			if s.midLine, s.buf = false, s.buf[:0]; wasBlank {
+				return piece{line: line}, nil
+			}
+			continue
+		case c == ' ' || c == '\t':
+			s.keep(c)
+			continue
+		case c == 0xef && s.skipMark(), c == 0x1a && s.pass(), c == 0x1e && s.pass():
+			continue
+		case c == ',' && (s.inArray || s.midLine), c == ']' && s.inArray, c == '[' && !s.inArray && s.opensArray():
+			s.skip()
+			s.inArray, s.midLine = c == '[' || s.inArray && c == ',', true
+			continue
+		case c == '{':
+			s.object()
+		default:
+			s.text()
+		}
+		if s.midLine = true; s.fault != nil {
+			return piece{line: line, fault: s.fault}, nil
+		}
+		return piece{line: line, bytes: s.buf}, nil
+	}
+}
+
+// pass skips a byte that only separates: DOS's end of file, or a JSON sequence's record separator.
+func (s *scanner) pass() bool {
+	s.skip()
+	return true
+}
+
+// skipMark passes a byte-order mark, which files that were joined have in the middle.
+func (s *scanner) skipMark() bool {
+	mark, _ := s.in.Peek(3)
+	if string(mark) != "\ufeff" {
+		return false
+	}
+	_, _ = s.in.Discard(3)
+	return true
+}
+
+// ahead returns the first byte from offset on that is not white space, and how far off it is.
+func (s *scanner) ahead(offset int) (byte, int) {
+	for n := offset; n < 4096; n++ {
+		next, err := s.in.Peek(n + 1)
+		if err != nil {
+			break
+		}
+		if strings.IndexByte(" \t\r\n", next[n]) < 0 {
+			return next[n], n
+		}
+	}
+	return 0, 0
+}
+
+// opensArray tells [{ from a text line such as "[INFO] started".
+func (s *scanner) opensArray() bool {
+	c, at := s.ahead(1)
+	if c == '{' {
+		c, _ = s.ahead(at + 1)
+		return c == '"' || c == '}'
+	}
+	return c == ']'
+}
+
+func (s *scanner) text() {
+	var n jsonline.Nesting
+	for c, ok := s.peek(); ok && c != '\n'; c, ok = s.peek() {
+		if s.inArray && n.Depth == 0 && !n.InString && (c == ',' || c == ']') {
+			return
+		}
+		n.Step(c)
+		s.keep(c)
+	}
+}
+
+// object reads to the closing brace. A line that was cut off has none, and must
+// not swallow the lines after it.
+func (s *scanner) object() {
+	var n jsonline.Nesting
+	var last byte   // that was not white space
+	pretty := false // the opening brace stood alone on its line
+	for c, ok := s.peek(); ok; c, ok = s.peek() {
+		if c == '\n' {
+			pretty = pretty || n.Depth == 1 && last == '{'
+			if n.InString || !s.continues(last, pretty) {
+				return
+			}
+		}
+		if n.Step(c); n.Depth > jsonline.MaxDepth && s.fault == nil {
+			s.fault = errTooDeep
+		}
+		if s.keep(c); c > ' ' {
+			last = c
+		}
+		if n.Depth <= 0 {
+			break
+		}
+	}
+	if c, ok := s.peek(); ok && !s.inArray && c != '\n' && c != '{' && c != ',' && c != ' ' && c != '\t' && c != 0xef && c != 0x1a {
+		s.text() // it was only text that began with braces
+	}
+}
+
+// continues reports whether the next line can belong to an object that is open.
+func (s *scanner) continues(last byte, pretty bool) bool {
+	c, at := s.ahead(0)
+	if strings.IndexByte(`"}],:`, c) >= 0 {
+		return true
+	}
+	before, _ := s.in.Peek(at)
+	indented := bytes.HasSuffix(before, []byte(" ")) || bytes.HasSuffix(before, []byte("\t"))
+	return (pretty || indented) && strings.IndexByte("[,:", last) >= 0 && strings.IndexByte("{[-0123456789tfn", c) >= 0
+}
+
+// each calls visit with every piece.
+func (s *scanner) each(visit func(piece) error) error {
+	for {
+		p, err := s.next()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err == nil {
+			err = visit(p)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
