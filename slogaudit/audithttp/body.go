@@ -1,0 +1,108 @@
+package audithttp
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"net/url"
+	"strings"
+	"unicode/utf8"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// body returns a body without its secrets, or false if it cannot be cleaned.
+func (c *cleaner) body(body []byte, header http.Header, cut bool) ([]byte, bool) {
+	kind := strings.ToLower(header.Get("Content-Type"))
+	if encoding := header.Get("Content-Encoding"); encoding != "" && encoding != "identity" || strings.HasPrefix(kind, "multipart/") {
+		return nil, false
+	}
+	for n := 1; cut && n < utf8.UTFMax && n < len(body) && !utf8.Valid(body); n++ { // the cut may have split a rune
+		if utf8.Valid(body[:len(body)-n]) {
+			body = body[:len(body)-n]
+		}
+	}
+	// By content first: clients send JSON under any type.
+	start := bytes.TrimLeft(body, " \t\r\n\ufeff")
+	if bytes.HasPrefix(start, []byte("{")) || bytes.HasPrefix(start, []byte("[")) || strings.Contains(kind, "json") {
+		return c.json(bytes.TrimPrefix(body, []byte("\ufeff")), cut)
+	}
+	if strings.HasPrefix(kind, "application/x-www-form-urlencoded") {
+		return c.form(string(body), cut)
+	}
+	// Of unknown structure: kept only if nothing in it, even as UTF-16, is named like a secret.
+	if c.mentionsSecret(string(bytes.ReplaceAll(body, []byte{0}, nil))) || !utf8.Valid(body) && encode.Redact(string(body)) != string(body) {
+		return nil, false
+	}
+	return body, true
+}
+
+func (c *cleaner) form(body string, cut bool) ([]byte, bool) {
+	if at := strings.LastIndexByte(body, '%'); cut && at >= 0 && at >= len(body)-2 {
+		body = body[:at]
+	}
+	pairs := strings.Split(body, "&")
+	for i, pair := range pairs {
+		rawName, rawValue, hasValue := strings.Cut(pair, "=")
+		name, nameErr := url.QueryUnescape(rawName)
+		value, valueErr := url.QueryUnescape(rawValue)
+		// A "name" with white space or punctuation is some other format, and may hold the value.
+		if nameErr != nil || valueErr != nil || c.mentionsSecret(name) && strings.ContainsAny(name, " \t\r\n:<>\"") {
+			return nil, false
+		}
+		if hasValue && c.value(name, value) != value {
+			pairs[i] = rawName + "=" + encode.Redacted
+		}
+	}
+	return []byte(strings.Join(pairs, "&")), true
+}
+
+// json copies body token by token, so that it works on one that is cut off.
+func (c *cleaner) json(body []byte, cut bool) ([]byte, bool) {
+	d := json.NewDecoder(bytes.NewReader(body))
+	d.UseNumber()
+	var out, open []byte // the brackets that are open
+	copied, wantKey := 0, false
+	// replace puts text in place of the value that follows body[from].
+	replace := func(from int, text string) {
+		from += len(body[from:]) - len(bytes.TrimLeft(body[from:], " \t\r\n,:"))
+		out = encode.AppendString(append(out, body[copied:from]...), text)
+		copied = int(d.InputOffset())
+	}
+	for {
+		from := int(d.InputOffset())
+		token, err := d.Token()
+		text, isText := token.(string)
+		switch {
+		case errors.Is(err, io.EOF) && (cut || len(open) == 0):
+			return append(out, body[copied:]...), true
+		case errors.Is(err, io.ErrUnexpectedEOF) && cut:
+			if rest := string(body[from:]); c.value("", rest) != rest {
+				body = body[:from]
+			}
+			return append(out, body[copied:]...), true
+		case err != nil:
+			return nil, false
+		case token == json.Delim('{'), token == json.Delim('['):
+			open = append(open, byte(token.(json.Delim)))
+		case token == json.Delim('}'), token == json.Delim(']'):
+			open = open[:len(open)-1]
+		case wantKey && c.mentionsSecret(text):
+			from = int(d.InputOffset())
+			err := d.Decode(new(json.RawMessage))
+			if replace(from, encode.Redacted); err != nil {
+				return out, cut && (errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF))
+			}
+		case wantKey:
+			wantKey = false
+			continue
+		case isText:
+			if clean := c.value("", text); clean != text {
+				replace(from, clean)
+			}
+		}
+		wantKey = len(open) > 0 && open[len(open)-1] == '{'
+	}
+}

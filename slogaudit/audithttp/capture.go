@@ -1,0 +1,93 @@
+package audithttp
+
+import (
+	"cmp"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+// Capture adds headers, query and bodies to events. Secrets are found by name,
+// from a deny-list, which is much weaker than the catalog's allow-list.
+type Capture struct {
+	// MaxBytes caps each body, set of headers and query. The default is 16 KiB.
+	MaxBytes int
+	// Redact adds to the words that make a name secret: password, passwd, token,
+	// secret, authorization, api_key, credentials, bearer, cookie, jwt,
+	// session_id and private_key. Case, _ and - do not matter.
+	Redact []string
+}
+
+var secretWords = []string{
+	"password", "passwd", "token", "secret", "authorization", "api_key", "credentials", "bearer", "cookie", "jwt",
+	"session_id", "private_key",
+}
+
+type cleaner struct {
+	limit int
+	words []string // folded
+}
+
+func newCleaner(c Capture) *cleaner {
+	cl := &cleaner{limit: min(cmp.Or(max(c.MaxBytes, 0), 16<<10), encode.MaxEventBytes)}
+	for _, word := range slices.Concat(secretWords, c.Redact) {
+		if word = fold(word); word != "" {
+			cl.words = append(cl.words, word)
+		}
+	}
+	return cl
+}
+
+// fold goes through upper case so that letters such as the long s, which JSON decoders match, count too.
+func fold(s string) string { return encode.Fold(strings.ToLower(strings.ToUpper(s))) }
+
+func (c *cleaner) mentionsSecret(s string) bool {
+	s = fold(s)
+	return slices.ContainsFunc(c.words, func(word string) bool { return strings.Contains(s, word) })
+}
+
+// value cleans what stands under a name. One that holds pairs of its own, as a
+// URL or embedded JSON does, goes whole if any of them may be secret.
+func (c *cleaner) value(name, value string) string {
+	if c.mentionsSecret(name) || (strings.Contains(value, "=") || strings.Contains(value, `":`)) && c.mentionsSecret(value) {
+		return encode.Redacted
+	}
+	return encode.Redact(value)
+}
+
+func (c *cleaner) message(t *tap) *encode.Message {
+	m := &encode.Message{Size: t.size, ContentType: encode.Cut(encode.Redact(t.header.Get("Content-Type")), 256)}
+	query, err := url.ParseQuery(t.query) // what does not parse is left out
+	var cutHeaders, cutQuery bool
+	m.Headers, cutHeaders = c.pairs(t.header)
+	m.Query, cutQuery = c.pairs(query)
+	cutBody := t.open || t.size > int64(len(t.body))
+	m.Truncated = cutHeaders || cutQuery || cutBody || err != nil
+	if len(t.body) == 0 {
+		return m
+	}
+	if body, ok := c.body(t.body, t.header, cutBody); ok {
+		m.SetBody(body)
+	} else {
+		m.Truncated = true
+	}
+	return m
+}
+
+func (c *cleaner) pairs(all map[string][]string) (kept map[string]string, cut bool) {
+	kept = map[string]string{}
+	room := c.limit
+	for _, name := range slices.Sorted(maps.Keys(all)) {
+		value := c.value(name, strings.Join(all[name], ", "))
+		if len(name)+len(value) > room {
+			cut = true
+			continue
+		}
+		room -= len(name) + len(value)
+		kept[encode.Redact(name)] = value
+	}
+	return kept, cut
+}

@@ -1,0 +1,71 @@
+package audithttp
+
+import (
+	"context"
+	"net/http"
+	"regexp"
+	"strings"
+
+	"github.com/oklog/ulid/v2"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+)
+
+const (
+	requestIDHeader   = "X-Request-Id"
+	traceparentHeader = "Traceparent"
+)
+
+var (
+	saneRequestID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._:/+=-]{0,127}$`)
+	traceparent   = regexp.MustCompile(`^([0-9a-f]{2})-([0-9a-f]{32})-([0-9a-f]{16})-[0-9a-f]{2}(-[!-~]{0,200})?$`)
+)
+
+type traceparentKey struct{}
+
+// correlate finds or makes the request's ids.
+func correlate(r *http.Request) (context.Context, encode.Scope) {
+	ctx := r.Context()
+	scope := encode.ScopeOf(ctx)
+	if !isSane(scope.RequestID) {
+		scope.RequestID = r.Header.Get(requestIDHeader)
+	}
+	if !isSane(scope.RequestID) {
+		scope.RequestID = ulid.Make().String()
+	}
+	parent := r.Header.Get(traceparentHeader)
+	if m := traceparent.FindStringSubmatch(parent); m != nil && m[1] != "ff" && (m[1] != "00" || m[4] == "") &&
+		strings.Trim(m[2], "0") != "" && strings.Trim(m[3], "0") != "" {
+		scope.TraceID, ctx = m[2], context.WithValue(ctx, traceparentKey{}, parent)
+	}
+	return ctx, scope
+}
+
+// isSane also turns down an id that would be redacted, and so correlate nothing.
+func isSane(id string) bool { return saneRequestID.MatchString(id) && encode.Redact(id) == id }
+
+// Transport returns a RoundTripper that passes on the request id and the
+// traceparent in a request's context, unless the request has its own. A nil
+// base means http.DefaultTransport.
+func Transport(base http.RoundTripper) http.RoundTripper {
+	if base == nil {
+		base = http.DefaultTransport
+	}
+	return transport{base}
+}
+
+type transport struct{ base http.RoundTripper }
+
+func (t transport) RoundTrip(r *http.Request) (*http.Response, error) {
+	r = r.Clone(r.Context()) // a RoundTripper must not change its argument
+	if r.Header == nil {
+		r.Header = http.Header{}
+	}
+	if id := encode.ScopeOf(r.Context()).RequestID; isSane(id) && r.Header.Get(requestIDHeader) == "" {
+		r.Header.Set(requestIDHeader, id)
+	}
+	if parent, ok := r.Context().Value(traceparentKey{}).(string); ok && r.Header.Get(traceparentHeader) == "" {
+		r.Header.Set(traceparentHeader, parent)
+	}
+	return t.base.RoundTrip(r)
+}

@@ -1,0 +1,162 @@
+package audithttp
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/schema/actions"
+)
+
+// exchange is one request and its pending event.
+type exchange struct {
+	request  *http.Request // as the next handler gets it
+	started  time.Time
+	response http.ResponseWriter
+	routeOf  func(*http.Request) string
+	cleaner  *cleaner // nil unless payloads are captured
+	// As they arrived; handlers may rewrite the request.
+	method, path, ip, userAgent string
+
+	mu      sync.Mutex
+	facts   encode.Facts
+	route   string
+	result  result
+	in, out tap
+	ended   bool
+}
+
+// result is what decides on the closing event.
+type result struct {
+	status            int
+	bytesIn, bytesOut int64
+	details           actions.HTTPRequestDetails
+	logged            string // the outcome of the route's own latest event
+	owed              string // the action that the route was registered with and has not logged
+}
+
+func (m *middleware) begin(w http.ResponseWriter, r *http.Request) *exchange {
+	x := &exchange{
+		response: w, started: time.Now(), routeOf: m.Route, cleaner: m.cleaner,
+		method: r.Method, path: r.URL.Path, ip: m.address(r), userAgent: r.UserAgent(),
+	}
+	if strings.Contains(x.path, "?") { // it was %3F, and would be taken for the start of a query
+		x.path = r.URL.EscapedPath()
+	}
+	ctx, scope := correlate(r)
+	w.Header().Set(requestIDHeader, scope.RequestID)
+	// What outer code knew is a start that inner code can replace.
+	x.facts.Subject, x.facts.Workspace = scope.Subject, scope.Workspace
+	scope.Subject, scope.Workspace, scope.Request = slog.Value{}, "", x
+	x.request = r.WithContext(scope.In(ctx))
+	if x.cleaner != nil {
+		x.in, x.out = tap{limit: x.cleaner.limit, header: r.Header.Clone(), query: r.URL.RawQuery}, tap{limit: x.cleaner.limit}
+	}
+	if r.Body != nil && r.Body != http.NoBody {
+		x.request.Body, x.in.open = &watchedBody{r.Body, x}, true
+	}
+	return x
+}
+
+func exchangeOf(ctx context.Context) *exchange {
+	x, _ := encode.ScopeOf(ctx).Request.(*exchange)
+	return x
+}
+
+// with runs f under the lock, if ctx belongs to a request.
+func with(ctx context.Context, f func(*exchange)) {
+	if x := exchangeOf(ctx); x != nil {
+		x.mu.Lock()
+		defer x.mu.Unlock()
+		f(x)
+	}
+}
+
+// SetSubject says who makes the request; its later events carry that. Pass a
+// verified identity, never a credential. Outside the middleware it does nothing.
+func SetSubject(ctx context.Context, subject schema.Subject) {
+	with(ctx, func(x *exchange) { x.facts.Subject = encode.Snapshot(subject) })
+}
+
+// SetWorkspace is like [SetSubject], for the tenant.
+func SetWorkspace(ctx context.Context, id string) {
+	with(ctx, func(x *exchange) { x.facts.Workspace = id })
+}
+
+// SetTarget is like [SetSubject], for what the request acts on.
+func SetTarget(ctx context.Context, target schema.Target) {
+	with(ctx, func(x *exchange) { x.facts.Target = encode.Snapshot(target) })
+}
+
+// SetDetails sets those details of the request's http.request event that are not empty.
+func SetDetails(ctx context.Context, details actions.HTTPRequestDetails) {
+	with(ctx, func(x *exchange) {
+		had := x.result.details
+		x.result.details = actions.HTTPRequestDetails{
+			EndpointGroup: cmp.Or(details.EndpointGroup, had.EndpointGroup),
+			ErrorCategory: cmp.Or(details.ErrorCategory, had.ErrorCategory),
+			ErrorMessage:  cmp.Or(details.ErrorMessage, had.ErrorMessage),
+			ReplayedFrom:  cmp.Or(details.ReplayedFrom, had.ReplayedFrom),
+			Reason:        cmp.Or(details.Reason, had.Reason),
+		}
+	})
+}
+
+// Facts implements encode.Request.
+func (x *exchange) Facts() encode.Facts {
+	var custom string
+	if x.routeOf != nil {
+		custom = x.routeOf(x.request)
+	}
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	route := cmp.Or(x.route, custom, x.request.Pattern)
+	if _, path, ok := strings.Cut(route, " "); ok { // the method has a key of its own
+		route = strings.TrimSpace(path)
+	}
+	facts := x.facts
+	facts.HTTP = []slog.Attr{
+		slog.String("method", x.method), slog.String("path", x.path), slog.String("route", route),
+		slog.String("ip", x.ip), slog.String("userAgent", x.userAgent),
+	}
+	if x.cleaner != nil {
+		facts.Payload = &encode.Payload{Request: x.cleaner.message(&x.in)}
+		if x.ended {
+			facts.Payload.Response = x.cleaner.message(&x.out)
+		}
+	}
+	return facts
+}
+
+// Amend implements encode.Request.
+func (x *exchange) Amend(change func(*encode.Facts)) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	change(&x.facts)
+}
+
+// Logged implements encode.Request.
+func (x *exchange) Logged(action, outcome string) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.result.logged = outcome; action == x.result.owed {
+		x.result.owed = ""
+	}
+}
+
+func (x *exchange) end(panicked bool) result {
+	if panicked {
+		x.sent(http.StatusInternalServerError)
+	}
+	x.sent(http.StatusOK)
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.ended, x.result.bytesIn, x.result.bytesOut = true, x.in.size, x.out.size
+	return x.result
+}

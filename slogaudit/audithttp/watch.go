@@ -1,0 +1,117 @@
+package audithttp
+
+import (
+	"bufio"
+	"errors"
+	"io"
+	"net"
+	"net/http"
+
+	"github.com/felixge/httpsnoop"
+)
+
+// tap counts one direction's body and keeps up to limit bytes of it.
+type tap struct {
+	header http.Header
+	query  string
+	limit  int
+	body   []byte
+	size   int64
+	open   bool // more body may exist than has passed
+}
+
+func (x *exchange) pass(t *tap, b []byte) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	t.size += int64(len(b))
+	t.body = append(t.body, b[:min(len(b), t.limit-len(t.body))]...)
+}
+
+type watchedBody struct {
+	io.ReadCloser
+	x *exchange
+}
+
+func (b *watchedBody) Read(p []byte) (int, error) {
+	n, err := b.ReadCloser.Read(p)
+	b.x.pass(&b.x.in, p[:n])
+	b.x.mu.Lock()
+	defer b.x.mu.Unlock()
+	if errors.Is(err, io.EOF) || b.x.in.size == b.x.request.ContentLength {
+		b.x.in.open = false
+	}
+	return n, err
+}
+
+// sent notes the status, if it is the first final one.
+func (x *exchange) sent(status int) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.result.status != 0 || status < http.StatusOK && status != http.StatusSwitchingProtocols {
+		return
+	}
+	if x.result.status = status; x.cleaner != nil {
+		x.out.header = x.response.Header().Clone()
+	}
+}
+
+// watch returns a writer with exactly the optional interfaces that w has.
+func (x *exchange) watch(w http.ResponseWriter) http.ResponseWriter {
+	return httpsnoop.Wrap(w, httpsnoop.Hooks{
+		WriteHeader: func(next httpsnoop.WriteHeaderFunc) httpsnoop.WriteHeaderFunc {
+			return func(status int) {
+				next(status)
+				x.sent(status)
+			}
+		},
+		Write: func(next httpsnoop.WriteFunc) httpsnoop.WriteFunc {
+			return func(b []byte) (int, error) {
+				x.sent(http.StatusOK)
+				n, err := next(b)
+				x.pass(&x.out, b[:n])
+				return n, err
+			}
+		},
+		Flush: func(next httpsnoop.FlushFunc) httpsnoop.FlushFunc {
+			return func() {
+				x.sent(http.StatusOK)
+				next()
+			}
+		},
+		Hijack: func(next httpsnoop.HijackFunc) httpsnoop.HijackFunc {
+			return func() (net.Conn, *bufio.ReadWriter, error) {
+				conn, buffered, err := next()
+				if err == nil {
+					x.sent(http.StatusSwitchingProtocols)
+				}
+				return conn, buffered, err
+			}
+		},
+		ReadFrom: func(next httpsnoop.ReadFromFunc) httpsnoop.ReadFromFunc {
+			return func(src io.Reader) (int64, error) { return x.readFrom(next, src) }
+		},
+	})
+}
+
+// readFrom hands src on as it is, so that a file can still be sent without copying.
+func (x *exchange) readFrom(next httpsnoop.ReadFromFunc, src io.Reader) (n int64, err error) {
+	if x.cleaner != nil {
+		n, err = next(io.TeeReader(src, responseTap{x}))
+	} else {
+		n, err = next(src)
+		x.mu.Lock()
+		x.out.size += n
+		x.mu.Unlock()
+	}
+	if n > 0 { // after a copy that failed at once, the handler can still choose the status
+		x.sent(http.StatusOK)
+	}
+	return n, err
+}
+
+type responseTap struct{ x *exchange }
+
+func (t responseTap) Write(b []byte) (int, error) {
+	t.x.pass(&t.x.out, b)
+	return len(b), nil
+}
