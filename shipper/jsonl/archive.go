@@ -24,6 +24,9 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
+// DefaultRetention is how long files are kept unless Options says otherwise.
+const DefaultRetention = 365 * 24 * time.Hour
+
 // Options configures an archive. Only Dir is required.
 type Options struct {
 	Dir string
@@ -55,7 +58,7 @@ func (o Options) withDefaults() (Options, error) {
 	var err error
 	o.Dir, err = filepath.Abs(o.Dir)
 	o.KeyFile = cmp.Or(o.KeyFile, o.Dir+".key")
-	o.MaxFileBytes, o.Retention = cmp.Or(o.MaxFileBytes, 256<<20), cmp.Or(o.Retention, 365*24*time.Hour)
+	o.MaxFileBytes, o.Retention = cmp.Or(o.MaxFileBytes, 256<<20), cmp.Or(o.Retention, DefaultRetention)
 	o.CheckpointEvery = cmp.Or(o.CheckpointEvery, time.Hour)
 	o.Log = cmp.Or(o.Log, slog.Default())
 	o.Audit, o.disk = cmp.Or(o.Audit, o.Log), cmp.Or[fsutil.Disk](o.disk, fsutil.OS{})

@@ -1,0 +1,167 @@
+package verify
+
+import (
+	"bytes"
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/oklog/ulid/v2"
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/seqset"
+)
+
+// run is what the archive holds of one handler's lifetime.
+type run struct {
+	id, service, replica string
+	seen, explained      seqset.Set
+}
+
+// readEvents takes sealed data in pieces of any size.
+func (v *verifier) readEvents(data []byte) {
+	const longest = 64 << 20 // the most that NATS can carry
+	for len(data) > 0 {
+		end := bytes.IndexByte(data, '\n')
+		if end < 0 {
+			if len(v.partial) < longest {
+				v.partial = append(v.partial, data...)
+			}
+			return
+		}
+		line := data[:end]
+		if len(v.partial) > 0 {
+			line = append(v.partial, line...)
+			v.partial = line[:0]
+		}
+		v.readEvent(line)
+		data = data[end+1:]
+	}
+}
+
+func (v *verifier) readEvent(line []byte) {
+	id, seq, ok := quickKeys(line)
+	if !ok {
+		event := gjson.ParseBytes(line)
+		id, seq = []byte(event.Get("runId").Str), jsonline.Count(event.Get("seq"))
+		if event.Get("action").Str == encode.ActionGap {
+			v.readGap(event)
+		}
+	}
+	if len(id) == 0 || seq == 0 {
+		return
+	}
+	r := v.lastRun
+	if r == nil || r.id != string(id) {
+		r = v.runOf(id)
+		v.lastRun = r
+	}
+	if r.seen == nil {
+		r.service, r.replica = gjson.GetBytes(line, "service").Str, gjson.GetBytes(line, "replicaId").Str
+	}
+	r.seen.Add(seq, seq)
+}
+
+// quickKeys reads runId and seq where the handler puts them: before the first
+// nested object. It declines gap events, and lines laid out in any other way.
+func quickKeys(line []byte) (id []byte, seq uint64, ok bool) {
+	const runKey, seqKey = `,"runId":"`, `","seq":`
+	if len(line) == 0 {
+		return nil, 0, false
+	}
+	head, ok := bytes.CutSuffix(line[:1+max(bytes.IndexByte(line[1:], '{'), 0)], []byte(`,"subject":`))
+	digits := len(head)
+	for digits > 0 && head[digits-1] >= '0' && head[digits-1] <= '9' {
+		digits--
+	}
+	start := digits - len(seqKey) - ulid.EncodedSize
+	if !ok || len(head)-digits > 18 || start < len(runKey) || string(head[start-len(runKey):start]) != runKey ||
+		string(head[digits-len(seqKey):digits]) != seqKey || bytes.Contains(head, []byte(`.gap"`)) {
+		return nil, 0, false
+	}
+	for _, c := range head[digits:] {
+		seq = seq*10 + uint64(c-'0')
+	}
+	return head[start : start+ulid.EncodedSize], seq, true
+}
+
+func (v *verifier) runOf(id []byte) *run {
+	r := v.runs[string(id)]
+	if r == nil {
+		r = &run{id: string(id)}
+		v.runs[r.id] = r
+	}
+	return r
+}
+
+func (v *verifier) readGap(event gjson.Result) {
+	details := event.Get("details")
+	first, last := jsonline.Count(details.Get("firstSeq")), jsonline.Count(details.Get("lastSeq"))
+	if id := cmp.Or(details.Get("runId").Str, event.Get("runId").Str); 0 < first && first <= last {
+		v.runOf([]byte(id)).explained.Add(first, last)
+	} else if sink := details.Get("sink").Str; sink != "" && (sink == v.last.Sink || v.last.Sink == "") {
+		v.sinkGaps = append(v.sinkGaps, event.Get("time").Time())
+	}
+}
+
+// started returns when the run began, or zero if its id does not say.
+func (r *run) started() time.Time {
+	id, err := ulid.ParseStrict(r.id)
+	if err != nil {
+		return time.Time{}
+	}
+	return id.Timestamp()
+}
+
+// judgeRuns finds the holes in each run, and whether a gap event explains them.
+func (v *verifier) judgeRuns() {
+	sources := map[[2]string]*Source{}
+	for _, id := range slices.Sorted(maps.Keys(v.runs)) {
+		r := v.runs[id]
+		if r.seen == nil {
+			continue
+		}
+		key := [2]string{r.service, r.replica}
+		if sources[key] == nil {
+			sources[key] = &Source{Service: r.service, ReplicaID: r.replica}
+		}
+		s := sources[key]
+		s.Runs, s.Events = s.Runs+1, s.Events+r.seen.Len()
+		explained, unexplained := v.holes(r)
+		if s.Explained, s.Unexplained = s.Explained+explained, s.Unexplained+unexplained.Len(); unexplained != nil {
+			v.addf(Incomplete, "", "%s on %s: %d events of run %s are missing (seq %s), and no audit.gap explains them",
+				r.service, r.replica, unexplained.Len(), r.id, describe(unexplained))
+		}
+	}
+	for _, s := range sources {
+		v.report.Sources = append(v.report.Sources, *s)
+	}
+	slices.SortFunc(v.report.Sources, func(a, b Source) int {
+		return cmp.Or(strings.Compare(a.Service, b.Service), strings.Compare(a.ReplicaID, b.ReplicaID))
+	})
+}
+
+func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
+	for _, told := range r.explained {
+		explained += r.seen.Lacks(told).Len()
+	}
+	if v.report.Filtered {
+		return explained, nil
+	}
+	expected := seqset.Range{r.seen[0][0], r.seen[len(r.seen)-1][1]}
+	if r.started().After(v.began) { // else its first events may be older than the archive
+		expected[0] = 1
+	}
+	for _, hole := range r.seen.Lacks(expected) {
+		unexplained = append(unexplained, r.explained.Lacks(hole)...)
+	}
+	// A gap of the sink names places in the stream, which could have held any run of that time.
+	if slices.ContainsFunc(v.sinkGaps, func(t time.Time) bool { return t.After(r.started()) }) {
+		return explained + unexplained.Len(), nil
+	}
+	return explained, unexplained
+}

@@ -1,0 +1,133 @@
+// Package verify checks an archive against its seals. It needs only the
+// directory, reads each file as a stream, and changes nothing.
+package verify
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/seal"
+)
+
+// Options says what to hold the archive to.
+type Options struct {
+	// Keys are the trusted public keys. With none, only consistency is checked.
+	Keys []string
+	// Checkpoints must be in the chain.
+	Checkpoints []encode.Checkpoint
+	// Progress hears of the bytes read from disk.
+	Progress func(int)
+}
+
+// Archive verifies dir. Its error is for what kept it from looking.
+func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
+	for attempt := 1; ; attempt++ {
+		before := listing(dir)
+		v := &verifier{
+			Options: o, dir: dir, runs: map[string]*run{}, buf: make([]byte, 256<<10), keys: map[string]bool{},
+			report: &Report{OK: true, Status: "intact", KeyChecked: o.Keys != nil, Findings: []Finding{}, Sources: []Source{}},
+		}
+		err := v.run(ctx)
+		// A shipper that stopped, recovered or pruned meanwhile can make a sound
+		// archive look faulty to one pass.
+		if err == nil && v.report.OK || attempt == 4 || ctx.Err() != nil || !v.overtaken(before, listing(dir)) {
+			return v.report, err
+		}
+	}
+}
+
+func listing(dir string) map[string]int64 {
+	sizes := map[string]int64{}
+	entries, _ := os.ReadDir(dir) // the pass itself reports it
+	for _, e := range entries {
+		if _, ours := seal.ParseName(e.Name()); ours {
+			if info, err := e.Info(); err == nil {
+				sizes[e.Name()] = info.Size()
+			}
+		}
+	}
+	return sizes
+}
+
+func (v *verifier) overtaken(before, after map[string]int64) bool {
+	for file := range before {
+		if _, still := after[file]; !still {
+			return true
+		}
+	}
+	return !maps.Equal(before, after) && (v.sawStrays || v.report.Status == Missing)
+}
+
+type verifier struct {
+	Options
+	dir    string
+	report *Report
+	buf    []byte
+
+	first, last seal.Record
+	lastName    seal.Name
+	began       time.Time // when the stream stored the first batch that is still here
+	pruned      *seal.Pruned
+	keys        map[string]bool // that the chain vouches for
+	span        []string        // the keys since the last change that no key endorsed
+	strays      []stray
+	abandoned   []seal.Extent
+	gone        []seal.Name // data files that have seals but do not exist
+	sawStrays   bool
+	found       map[int]bool // checkpoints
+
+	runs     map[string]*run
+	lastRun  *run
+	sinkGaps []time.Time
+	partial  []byte
+}
+
+func (v *verifier) run(ctx context.Context) error {
+	wasLive := fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile))
+	names, err := seal.List(v.dir)
+	if errors.Is(err, os.ErrNotExist) {
+		v.addf(Missing, "", "there is no archive at %s", v.dir)
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if err := v.checkPair(ctx, name); err != nil {
+			return fmt.Errorf("%s: %w", name.Data(), err)
+		}
+	}
+	v.report.Files, v.report.Archive, v.report.Head = len(names), v.last.Archive, v.last.Hash
+	v.checkStrays(wasLive && fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile)))
+	if v.last.N == 0 {
+		v.addf(Missing, "", "%s has no seals, so nothing in it can be verified", v.dir)
+	}
+	v.checkBeginning()
+	v.endSpan()
+	v.checkCheckpoints()
+	v.judgeRuns()
+	return v.checkOtherFiles()
+}
+
+// checkOtherFiles looks for what a pattern such as *.jsonl would read along with the archive.
+func (v *verifier) checkOtherFiles() error {
+	entries, err := os.ReadDir(v.dir)
+	for _, e := range entries {
+		plain, zipped := strings.CutSuffix(e.Name(), ".gz")
+		if _, ours := seal.ParseName(e.Name()); !ours && strings.HasSuffix(plain, ".jsonl") && !strings.HasPrefix(plain, ".") {
+			v.addf(Unsealed, e.Name(), "no seal covers this file")
+		} else if ours && zipped && slices.ContainsFunc(entries, func(o os.DirEntry) bool { return o.Name() == plain }) {
+			v.compareTwin(plain)
+		}
+	}
+	return err
+}
