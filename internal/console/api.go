@@ -1,0 +1,101 @@
+package console
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"net/http"
+
+	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search"
+)
+
+const (
+	defaultLimit = 50
+	maxLimit     = 500
+	maxTop       = 50
+)
+
+// EventPage is the reply of GET /v1/events.
+type EventPage struct {
+	Events     []json.RawMessage `json:"events"`
+	Count      int               `json:"count"`
+	NextCursor string            `json:"nextCursor"`
+}
+
+func (c *console) events(k *call) error {
+	limit, limitErr := k.count("limit", defaultLimit)
+	offset, offsetErr := k.count("offset", 0)
+	ascending, orderErr := k.ascending()
+	if err := errors.Join(limitErr, offsetErr, orderErr); err != nil {
+		return err
+	}
+	ctx, cancel := k.context()
+	defer cancel()
+	events, next, err := c.Index.List(ctx, k.filter, indexdb.Page{
+		Limit: min(cmp.Or(limit, defaultLimit), maxLimit), Offset: offset, Ascending: ascending, Cursor: k.params.Get("cursor"),
+	})
+	if err != nil {
+		return err
+	}
+	c.recordRead(k, "search")
+	return reply(k.w, http.StatusOK, EventPage{events, len(events), next})
+}
+
+func (c *console) event(k *call) error {
+	ctx, cancel := k.context()
+	defer cancel()
+	event, err := c.Index.Get(ctx, k.r.PathValue("id"), k.filter)
+	if err != nil {
+		return err
+	}
+	if event == nil {
+		return &refusal{http.StatusNotFound, "the index has no event with that id"}
+	}
+	c.recordRead(k, "event")
+	return reply(k.w, http.StatusOK, json.RawMessage(event))
+}
+
+func (c *console) request(k *call) error {
+	ctx, cancel := k.context()
+	defer cancel()
+	id := k.r.PathValue("requestId")
+	k.filter.Any[search.RequestID] = []string{search.Clean(id)}
+	events, next, err := c.Index.List(ctx, k.filter, indexdb.Page{Limit: search.MaxTraceEvents, Ascending: true})
+	if err != nil {
+		return err
+	}
+	if len(events) == 0 {
+		return &refusal{http.StatusNotFound, "the index has no event with that request id"}
+	}
+	c.recordRead(k, "request")
+	trace := search.NewTrace(id, events)
+	trace.Truncated = next != ""
+	return reply(k.w, http.StatusOK, trace)
+}
+
+func (c *console) stats(k *call) error {
+	top, err := k.count("top", 10)
+	if err != nil {
+		return err
+	}
+	ctx, cancel := k.context()
+	defer cancel()
+	stats, err := c.Index.Stats(ctx, k.filter, min(top, maxTop))
+	if err != nil {
+		return err
+	}
+	c.recordRead(k, "stats")
+	return reply(k.w, http.StatusOK, stats)
+}
+
+func (c *console) status(k *call) error {
+	if k.token.Workspace != "" {
+		return &refusal{http.StatusForbidden, "the sinks' status counts all workspaces, so it needs an admin token"}
+	}
+	status, err := c.Shipper.Status(k.r.Context())
+	if err != nil {
+		return &refusal{http.StatusServiceUnavailable, "NATS did not answer: " + err.Error()}
+	}
+	return reply(k.w, http.StatusOK, status)
+}

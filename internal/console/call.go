@@ -1,0 +1,153 @@
+package console
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/schema/actions"
+)
+
+// Limits of the API.
+const (
+	queryTimeout = 30 * time.Second
+	writeTimeout = 30 * time.Second // for each part of a reply
+	maxStreams   = 64
+)
+
+// call is a request whose token and parameters have been checked.
+type call struct {
+	w      http.ResponseWriter
+	r      *http.Request
+	token  *token.Token
+	params url.Values
+	// filter never reaches beyond the token's workspace.
+	filter search.Filter
+}
+
+// refusal is an error whose text is for the client.
+type refusal struct {
+	status int
+	text   string
+}
+
+func (r *refusal) Error() string { return r.text }
+
+func (c *console) dispatch(route route, w http.ResponseWriter, r *http.Request) {
+	k := &call{w: w, r: r, token: r.Context().Value(tokenKey{}).(*token.Token)}
+	err := k.parse(route)
+	if err == nil && c.Index == nil && route.pattern != "GET /v1/status" {
+		err = &refusal{http.StatusNotImplemented, "this shipper has no index; add a sink of type index to its configuration"}
+	}
+	if err == nil {
+		err = route.serve(c, k)
+	}
+	if errors.Is(err, errOtherWorkspace) {
+		c.audit.WarnContext(r.Context(), "a token asked for another workspace",
+			actions.AuthAPIDenied.Denied(actions.AuthAPIDeniedDetails{RequiredScope: "admin"}))
+	}
+	if err != nil && r.Context().Err() == nil {
+		c.fail(w, err)
+	}
+}
+
+var errOtherWorkspace = &refusal{http.StatusForbidden, `parameter "workspaceId": this token is limited to one workspace`}
+
+func (k *call) parse(route route) (err error) {
+	if k.params, err = url.ParseQuery(k.r.URL.RawQuery); err != nil {
+		return &refusal{http.StatusBadRequest, "the query is malformed: " + err.Error()}
+	}
+	if names := slices.Sorted(maps.Keys(k.params)); !route.filtered && len(names) > 0 {
+		return &search.ParamError{Param: encode.Cut(names[0], encode.MaxNameBytes), Err: errors.New("unknown")}
+	}
+	if k.filter, err = search.Parse(k.params, time.Now(), route.params...); err != nil {
+		return err
+	}
+	if own := k.token.Workspace; own != "" {
+		if slices.ContainsFunc(k.filter.Any[search.WorkspaceID], func(asked string) bool { return asked != own }) {
+			return errOtherWorkspace
+		}
+		k.filter.Any[search.WorkspaceID] = []string{own}
+	}
+	return nil
+}
+
+// count reads a whole number of zero or more.
+func (k *call) count(param string, fallback int) (int, error) {
+	text := k.params.Get(param)
+	if text == "" {
+		return fallback, nil
+	}
+	n, err := strconv.ParseUint(text, 10, 31)
+	if err != nil && !errors.Is(err, strconv.ErrRange) { // too large reads as the largest
+		return 0, &search.ParamError{Param: param, Err: errors.New("expected a whole number that is not negative")}
+	}
+	return int(n), nil
+}
+
+func (k *call) ascending() (bool, error) {
+	text := k.params.Get("orderAsc")
+	ascending, err := strconv.ParseBool(text)
+	if err != nil && text != "" {
+		return false, &search.ParamError{Param: "orderAsc", Err: errors.New("expected true or false")}
+	}
+	return ascending, nil
+}
+
+func (k *call) context() (context.Context, context.CancelFunc) {
+	return context.WithTimeout(k.r.Context(), queryTimeout)
+}
+
+func (k *call) read(operation string) encode.Read {
+	params := maps.Clone(k.params)
+	params.Del("cursor")
+	return encode.Read{Operation: operation, Filter: encode.Cut(encode.Redact(params.Encode()), encode.MaxTextBytes)}
+}
+
+// recordRead is coalesced by the handler, so that an open page does not bury real events.
+func (c *console) recordRead(k *call, operation string) {
+	c.audit.InfoContext(k.r.Context(), "the trail was read", k.read(operation).Attr())
+}
+
+func reply[T any](w http.ResponseWriter, status int, body T) error {
+	w.Header().Set("Content-Type", "application/json")
+	_ = http.NewResponseController(w).SetWriteDeadline(time.Now().Add(writeTimeout))
+	w.WriteHeader(status)
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false) // events go out as they were published
+	_ = encoder.Encode(body)     // the client has gone
+	return nil
+}
+
+func (c *console) fail(w http.ResponseWriter, err error) {
+	var body struct {
+		Error     string `json:"error"`
+		Parameter string `json:"parameter,omitempty"`
+	}
+	status := http.StatusBadRequest
+	if errors.Is(err, indexdb.ErrCursor) {
+		err = &search.ParamError{Param: "cursor", Err: err}
+	}
+	if bad, ok := errors.AsType[*search.ParamError](err); ok {
+		body.Error, body.Parameter = bad.Error(), bad.Param
+	} else if r, ok := errors.AsType[*refusal](err); ok {
+		status, body.Error = r.status, r.text
+	} else if errors.Is(err, context.DeadlineExceeded) {
+		status, body.Error = http.StatusGatewayTimeout, fmt.Sprintf("the query took more than %s; narrow its time range", queryTimeout)
+	} else {
+		c.Log.Error("an API request failed", "error", err)
+		status, body.Error = http.StatusServiceUnavailable, "the shipper could not answer; its log has the cause"
+	}
+	_ = reply(w, status, body)
+}

@@ -1,0 +1,49 @@
+// Building the page. Strings only ever become text nodes.
+
+export const $ = (id) => document.getElementById(id);
+
+// el('td.class', {title: 'x'}, child, ...) makes an element; empty children are left out.
+export function el(spec, props, ...children) {
+  const [tag, ...classes] = spec.split('.');
+  const node = document.createElement(tag);
+  node.classList.add(...classes);
+  Object.assign(node, props);
+  node.append(...children.flat().filter((c) => c || c === 0).map((c) => (c instanceof Node ? c : visible(c))));
+  return node;
+}
+
+// text gives any value of an event as a string: other producers may put anything anywhere.
+export function text(value) {
+  if (value === undefined || value === null) return '';
+  return typeof value === 'object' ? JSON.stringify(value) : String(value);
+}
+
+// visible spells out characters that hide or reorder text.
+export function visible(value) {
+  return text(value).replace(
+    /[\0-\x08\x0b-\x1f\x7f-\x9f\u061c\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ufeff]/g,
+    (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
+}
+
+export const list = (value) => (Array.isArray(value) ? value : []);
+export const isObject = (value) => typeof value === 'object' && value !== null && !Array.isArray(value) && !JSON.isRawJSON?.(value);
+export const entries = (value) => (isObject(value) ? Object.entries(value) : []);
+export const number = (n) => n.toLocaleString('en');
+export const plural = (n, noun) => `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
+
+export function stamp(time, length = 23) {
+  const date = new Date(time);
+  return Number.isNaN(date.getTime()) ? text(time) : date.toISOString().replace('T', ' ').slice(0, length);
+}
+
+export function duration(ms) {
+  const units = [['d', 864e5], ['h', 36e5], ['min', 6e4], ['s', 1e3]];
+  const [unit, size] = units.find(([, size]) => Math.abs(ms) >= size) ?? ['ms', 1];
+  return `${Math.round((ms / size) * 10) / 10} ${unit}`;
+}
+
+export const outcomes = ['success', 'failure', 'denied'];
+export const outcomeClass = (outcome) => (outcomes.includes(outcome) ? outcome : 'other');
+export const who = (e) => text(e.subject?.label || e.subject?.id || e.subject?.type);
+export const isChange = (v) => entries(v).length > 0 && entries(v).every(([key]) => key === 'before' || key === 'after');

@@ -1,0 +1,126 @@
+// Package indexdb is the search index, on SQLite or PostgreSQL.
+package indexdb
+
+import (
+	"cmp"
+	"context"
+	"crypto/cipher"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// DefaultRetention is how long events stay in the index.
+const DefaultRetention = 90 * 24 * time.Hour
+
+// Options says where the index is: in the SQLite file Path, or at the PostgreSQL URL.
+type Options struct {
+	Path, URL string
+	Retention time.Duration // negative: for ever
+	Log       *slog.Logger
+	// Guest opens the index beside the shipper that owns it: with no lock and no retention.
+	Guest bool
+}
+
+// DB is an open index. It is safe for concurrent use.
+type DB struct {
+	dialect       dialect
+	writer        *sql.DB
+	reader        *sql.DB
+	lock          io.Closer
+	stopRetention func()
+
+	migrating sync.Mutex
+	meta      atomic.Pointer[meta]
+}
+
+type meta struct {
+	identity string
+	cursors  cipher.AEAD
+}
+
+// Open opens the index. PostgreSQL need not be reachable yet.
+func Open(o Options) (*DB, error) {
+	db := &DB{stopRetention: func() {}}
+	var err error
+	switch {
+	case (o.Path == "") == (o.URL == ""):
+		return nil, errors.New("index: give either a path or a URL")
+	case o.URL != "":
+		err = db.openPostgres(o.URL)
+	default:
+		if err = db.openSQLite(o.Path, !o.Guest); err == nil {
+			_, err = db.ready(context.Background())
+		}
+	}
+	if err != nil {
+		_ = db.Close()
+		return nil, fmt.Errorf("index %s: %w", cmp.Or(o.Path, "in PostgreSQL"), err)
+	}
+	if retention := cmp.Or(o.Retention, DefaultRetention); retention > 0 && !o.Guest {
+		ctx, cancel := context.WithCancel(context.Background())
+		var wg sync.WaitGroup
+		wg.Go(func() { db.enforce(ctx, retention, cmp.Or(o.Log, slog.Default())) })
+		db.stopRetention = func() {
+			cancel()
+			wg.Wait()
+		}
+	}
+	return db, nil
+}
+
+// Close closes the index.
+func (db *DB) Close() error {
+	db.stopRetention()
+	var errs []error
+	for _, pool := range []*sql.DB{db.reader, db.writer} {
+		if pool != nil {
+			errs = append(errs, pool.Close())
+		}
+	}
+	if db.lock != nil {
+		errs = append(errs, db.lock.Close())
+	}
+	return errors.Join(errs...)
+}
+
+// transact commits what f did, unless it fails.
+func (db *DB) transact(ctx context.Context, f func(*sql.Tx) error) error {
+	tx, err := db.writer.BeginTx(ctx, nil)
+	if err != nil {
+		return err
+	}
+	defer tx.Rollback() //nolint:errcheck // a no-op after Commit
+	if err := f(tx); err != nil {
+		return err
+	}
+	return tx.Commit()
+}
+
+// each runs a query and calls scan for each row.
+func (db *DB) each(ctx context.Context, q *statement, scan func(*sql.Rows) error) error {
+	if _, err := db.ready(ctx); err != nil {
+		return err
+	}
+	rows, err := db.reader.QueryContext(ctx, db.dialect.bind(q.String()), q.args...)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	for rows.Next() {
+		if err := scan(rows); err != nil {
+			return err
+		}
+	}
+	return rows.Err()
+}
+
+func (db *DB) number(ctx context.Context, q *statement) (n int64, err error) {
+	err = db.each(ctx, q, func(rows *sql.Rows) error { return rows.Scan(&n) })
+	return n, err
+}

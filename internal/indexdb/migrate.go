@@ -1,0 +1,84 @@
+package indexdb
+
+import (
+	"context"
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/rand"
+	"crypto/sha256"
+	"database/sql"
+	_ "embed" // the migrations
+	"fmt"
+
+	"github.com/oklog/ulid/v2"
+)
+
+//go:embed migrations/001.sql
+var firstMigration string
+
+// migrations[i] takes the schema from version i to i+1. A released one never changes.
+var migrations = []string{firstMigration}
+
+// migrationLock is the advisory lock under which shippers that share a database take turns.
+const migrationLock = 0x736c6f67747261
+
+// ready migrates the database the first time that it can be reached.
+func (db *DB) ready(ctx context.Context) (*meta, error) {
+	if m := db.meta.Load(); m != nil {
+		return m, nil
+	}
+	db.migrating.Lock()
+	defer db.migrating.Unlock()
+	var identity, secret string
+	err := db.transact(ctx, func(tx *sql.Tx) error {
+		if err := db.migrate(ctx, tx); err != nil {
+			return err
+		}
+		if _, err := tx.ExecContext(ctx, db.dialect.bind(
+			`INSERT INTO checkpoint (one, identity, secret) VALUES (1, ?, ?) ON CONFLICT DO NOTHING`), ulid.Make().String(), rand.Text()); err != nil {
+			return err
+		}
+		return tx.QueryRowContext(ctx, `SELECT identity, secret FROM checkpoint`).Scan(&identity, &secret)
+	})
+	if err != nil {
+		return nil, fmt.Errorf("prepare the index: %w", err)
+	}
+	key := sha256.Sum256([]byte(secret))
+	block, err := aes.NewCipher(key[:])
+	if err != nil {
+		return nil, err
+	}
+	m := &meta{identity: identity}
+	if m.cursors, err = cipher.NewGCMWithRandomNonce(block); err != nil {
+		return nil, err
+	}
+	db.meta.Store(m)
+	return m, nil
+}
+
+func (db *DB) migrate(ctx context.Context, tx *sql.Tx) error {
+	if db.dialect.postgres {
+		if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
+			return err
+		}
+	}
+	if _, err := tx.ExecContext(ctx, `CREATE TABLE IF NOT EXISTS slogtrail_migrations (version INTEGER PRIMARY KEY)`); err != nil {
+		return err
+	}
+	var version int
+	if err := tx.QueryRowContext(ctx, `SELECT COALESCE(MAX(version), 0) FROM slogtrail_migrations`).Scan(&version); err != nil {
+		return err
+	}
+	if version > len(migrations) {
+		return fmt.Errorf("its schema has version %d, and this release knows up to %d", version, len(migrations))
+	}
+	for ; version < len(migrations); version++ {
+		if _, err := tx.ExecContext(ctx, db.dialect.types.Replace(migrations[version])); err != nil {
+			return fmt.Errorf("migration %d: %w", version+1, err)
+		}
+		if _, err := tx.ExecContext(ctx, db.dialect.bind(`INSERT INTO slogtrail_migrations VALUES (?)`), version+1); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,133 @@
+package indexdb
+
+import (
+	"context"
+	"database/sql"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+// writeTimeout keeps a database that has gone silent from holding a batch for ever.
+const writeTimeout = 2 * time.Minute
+
+// Checkpoint implements shipper.Store.
+func (db *DB) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
+	own := shipper.Checkpoint{Shared: db.dialect.postgres}
+	err := db.each(ctx, sqlf(`SELECT identity, stream_seq, stream_time FROM checkpoint`), func(rows *sql.Rows) error {
+		var stored int64
+		err := rows.Scan(&own.Identity, &own.Position.Seq, &stored)
+		if own.Identity = "index " + own.Identity; stored != 0 {
+			own.Position.Stored = time.Unix(0, stored)
+		}
+		return err
+	})
+	return own, err
+}
+
+type table struct {
+	name    string
+	columns []string
+	values  []any // row after row
+}
+
+var eventColumns = func() []string {
+	columns := []string{"id", "time", "stored"}
+	for c := range search.Columns {
+		columns = append(columns, c.String())
+	}
+	return append(columns, "violations", "event")
+}()
+
+// Write implements shipper.Sink. Rows and checkpoint commit together.
+func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	if _, err := db.ready(ctx); err != nil {
+		return err
+	}
+	tables := tabulate(b.Events)
+	err := db.transact(ctx, func(tx *sql.Tx) error {
+		// First, so that its row lock makes writers take turns: then events
+		// become visible in the order of n, which a tail depends on.
+		move := sqlf(`UPDATE checkpoint SET one = 1`)
+		if !b.End.Stored.IsZero() {
+			move.add(`, stream_seq = ?, stream_time = ?`, int64(b.End.Seq), b.End.Stored.UnixNano())
+		}
+		if _, err := tx.ExecContext(ctx, db.dialect.bind(move.String()), move.args...); err != nil {
+			return err
+		}
+		for _, t := range tables {
+			if err := db.insert(ctx, tx, t); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	if err != nil {
+		return fmt.Errorf("write to the index: %w", err)
+	}
+	return nil
+}
+
+func tabulate(batch []shipper.Event) []*table {
+	events := &table{"events", eventColumns, make([]any, 0, len(batch)*len(eventColumns))}
+	payloads := &table{name: "payloads", columns: []string{"id", "event"}}
+	headers := &table{name: "headers", columns: []string{"id", "name", "value"}}
+	for i := range batch {
+		e := &batch[i]
+		id, light := search.Clean(e.ID), string(e.JSON)
+		row := search.RowOf(light)
+		if row.Payload.Exists() {
+			payloads.values = append(payloads.values, id, light)
+			row.Headers(func(name, value string) { headers.values = append(headers.values, id, name, value) })
+			light = string(jsonline.Without(e.JSON, "payload"))
+		}
+		events.values = append(events.values, id, search.Nanos(e.Time), search.Nanos(e.Position.Stored))
+		for _, value := range row.Values {
+			if value == "" {
+				events.values = append(events.values, nil)
+			} else {
+				events.values = append(events.values, value)
+			}
+		}
+		events.values = append(events.values, bit(row.Violations), light)
+	}
+	return []*table{events, payloads, headers}
+}
+
+func bit(b bool) int64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// insert leaves rows alone that are there already.
+func (db *DB) insert(ctx context.Context, tx *sql.Tx, t *table) error {
+	if !db.dialect.postgres { // else the driver starts a goroutine for each row; the transaction still ends with ctx
+		ctx = context.WithoutCancel(ctx)
+	}
+	row := "(" + placeholders(len(t.columns)) + ")"
+	var prepared *sql.Stmt
+	preparedFor := 0
+	for values := range slices.Chunk(t.values, db.dialect.rowsPerInsert*len(t.columns)) {
+		if rows := len(values) / len(t.columns); rows != preparedFor {
+			var err error
+			prepared, err = tx.PrepareContext(ctx, db.dialect.bind(fmt.Sprintf("INSERT INTO %s (%s) VALUES %s ON CONFLICT DO NOTHING", //nolint:sqlclosecheck // it ends with the transaction
+				t.name, strings.Join(t.columns, ", "), row+strings.Repeat(","+row, rows-1))))
+			if preparedFor = rows; err != nil {
+				return err
+			}
+		}
+		if _, err := prepared.ExecContext(ctx, values...); err != nil {
+			return err
+		}
+	}
+	return nil
+}
