@@ -1,0 +1,103 @@
+// Command slogtrail ships, searches and verifies an audit trail.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/termtext"
+)
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	// A later signal ends the process at once. One right behind the first is the
+	// same Ctrl-C, passed on by a parent.
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, stop) })
+	os.Exit(execute(ctx))
+}
+
+// Exit codes.
+const (
+	exitFailed = 1
+	exitUsage  = 2
+)
+
+// usageError is a fault in the command line or the configuration.
+type usageError struct{ error }
+
+func usage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError{err}
+}
+
+func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+// errFound ends a command that has printed the fault it found.
+var errFound = errors.New("a fault was found")
+
+var diagnostics = slog.New(slog.NewTextHandler(os.Stderr, nil))
+
+func execute(ctx context.Context) int {
+	working := false
+	root := &cobra.Command{
+		Use:   "slogtrail",
+		Short: "Ship, search and verify an audit trail",
+		Long: `Ship, search and verify an audit trail.
+
+Start with "slogtrail run". Exit codes: 0 fine, 1 the work failed or found a
+fault, 2 wrong usage or configuration.`,
+		Version:      version(),
+		SilenceUsage: true, SilenceErrors: true,
+		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
+			err := cmd.ValidateRequiredFlags()
+			working = err == nil
+			return err
+		},
+	}
+	root.AddCommand(
+		runCommand(), ingestCommand(), tailCommand(), queryCommand(), traceCommand(), statusCommand(),
+		replayCommand(), deadletterCommand(), verifyCommand(), pruneCommand(), keyCommand(), reindexCommand(),
+		tokenCommand(), schemaCommand(), versionCommand(),
+	)
+	cmd, err := root.ExecuteContextC(ctx)
+	if err == nil {
+		return 0
+	}
+	if !errors.Is(err, errFound) {
+		for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
+			warn(strings.ReplaceAll(line, "\t", "  "))
+		}
+	}
+	if !working {
+		warn(fmt.Sprintf("see %q", cmd.CommandPath()+" --help"))
+	}
+	if _, wrong := errors.AsType[usageError](err); wrong || !working {
+		return exitUsage
+	}
+	return exitFailed
+}
+
+func warn(text string) { fmt.Fprintln(os.Stderr, "slogtrail:", termtext.Escape(text)) }
+
+// group returns a command that only holds others.
+func group(name, short string, commands ...*cobra.Command) *cobra.Command {
+	cmd := &cobra.Command{
+		Use: name, Short: short, Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return usagef("expected a command; see %q", cmd.CommandPath()+" --help")
+		},
+	}
+	cmd.AddCommand(commands...)
+	return cmd
+}

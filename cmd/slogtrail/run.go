@@ -1,0 +1,109 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/oklog/ulid/v2"
+	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/config"
+	"github.com/slogtrail/slogtrail/internal/daemon"
+	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+func runCommand() *cobra.Command {
+	var t target
+	var check, probe bool
+	var replace []string
+	cmd := &cobra.Command{
+		Use: "run", Short: "Run the shipper", Args: cobra.NoArgs,
+		Long: `Run the shipper until SIGINT or SIGTERM.
+
+With no flags it starts an embedded NATS server, the archive and the search
+index, and serves the API and the web page. Diagnostics go to standard error.`,
+		Example: "  slogtrail run\n  slogtrail run --config slogtrail.yaml --check --probe",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			c, err := t.load()
+			if err != nil {
+				return err
+			}
+			for _, name := range replace {
+				if _, err := c.Sink(name); err != nil {
+					return usage(err)
+				}
+			}
+			switch {
+			case check:
+				return checkConfig(cmd.Context(), c, probe)
+			case probe:
+				return usagef("--probe goes with --check")
+			}
+			// A reader of stdout that goes away is a failing sink, not the end of the others.
+			signal.Ignore(syscall.SIGPIPE)
+			return daemon.Run(cmd.Context(), c, daemon.Options{Stdout: os.Stdout, Log: diagnostics, Replace: replace})
+		},
+	}
+	t.addNATSFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringVar(&t.NATSListen, "nats-listen", "", "`ADDR` of the embedded NATS server (default "+config.DefaultNATSListen+")")
+	flags.StringVar(&t.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
+	flags.BoolVar(&t.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
+	flags.BoolVar(&check, "check", false, "check the configuration and exit")
+	flags.BoolVar(&probe, "probe", false, "with --check, send a test event to each network sink")
+	flags.StringArrayVar(&replace, "replace", nil, "let the archive or index `NAME` take that name from an earlier one")
+	return cmd
+}
+
+func checkConfig(ctx context.Context, c *config.Config, probe bool) error {
+	for _, warning := range c.Warnings {
+		warn("warning: " + warning)
+	}
+	fmt.Println("The configuration is valid.")
+	sinks := newTable("SINK", "TYPE", "FORMAT")
+	for _, s := range c.Sinks {
+		sinks.row(s.Name, s.Type, s.Format)
+	}
+	result := sinks.Flush()
+	if !probe {
+		return result
+	}
+	for _, s := range c.OfType(config.Webhook, config.Syslog) {
+		answer, err := probeSink(ctx, &s)
+		if err != nil {
+			answer, result = "FAILED: "+err.Error(), errFound
+		}
+		fmt.Printf("%s: %s\n", s.Name, termtext.Escape(answer))
+	}
+	return result
+}
+
+func probeSink(ctx context.Context, s *config.Sink) (string, error) {
+	route, err := s.Open(config.Outputs{})
+	if err != nil {
+		return "", err
+	}
+	sink := route.Sink.(config.NetworkSink)
+	defer sink.Close()
+	host, _ := os.Hostname()
+	line, err := json.Marshal(schema.Event{
+		Time: time.Now(), Level: "INFO", Audit: true, V: 1, ID: ulid.Make().String(), Action: "slogtrail.probe", Outcome: schema.Success,
+		Service: "slogtrail", ReplicaID: host, RunID: ulid.Make().String(), Seq: 1, Subject: schema.Subject{Type: "anonymous"},
+		Msg: "a test event from slogtrail run --check --probe",
+	})
+	if err != nil {
+		return "", err
+	}
+	e, err := shipper.ParseEvent(line)
+	if err != nil {
+		return "", err
+	}
+	return sink.Probe(ctx, e)
+}

@@ -1,0 +1,51 @@
+package main
+
+import (
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/schema/actions"
+)
+
+const catalogUsage = "JSON Schema `FILE` of the catalog (default: the ready catalog)"
+
+func schemaCommand() *cobra.Command {
+	var file string
+	var markdown bool
+	cmd := &cobra.Command{
+		Use: "schema", Short: "Print a catalog as JSON Schema or Markdown", Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error {
+			catalog, err := loadCatalog(file)
+			if err != nil {
+				return err
+			}
+			render := catalog.JSONSchema
+			if markdown {
+				render = catalog.Markdown
+			}
+			_, err = os.Stdout.Write(render())
+			return err
+		},
+	}
+	cmd.Flags().StringVar(&file, "catalog", "", catalogUsage)
+	cmd.Flags().BoolVar(&markdown, "markdown", false, "print a reference page")
+	return cmd
+}
+
+func loadCatalog(file string) (*schema.Catalog, error) {
+	if file == "" {
+		return actions.Catalog(), nil
+	}
+	text, err := textfile.Read(file)
+	if err != nil {
+		return nil, usage(err)
+	}
+	catalog, err := schema.LoadCatalog(text)
+	if err != nil {
+		return nil, usagef("%s: %w", file, err)
+	}
+	return catalog, nil
+}

@@ -1,0 +1,69 @@
+package main
+
+import (
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/config"
+	"github.com/slogtrail/slogtrail/internal/daemon"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+func statusCommand() *cobra.Command {
+	var t target
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "status", Short: "Show the stream and how far behind each sink is", Args: cobra.NoArgs,
+		Long: `Show the stream and how far behind each sink is.
+
+The exit code is 1 when a sink is stuck: events wait, and it fails or has not
+moved for a minute.`,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return t.withShipper(func(c *config.Config, s *shipper.Shipper) error {
+				var names []string
+				if t.File != "" {
+					for _, sink := range c.Sinks {
+						names = append(names, sink.Name)
+					}
+				} else if t.NATS == "" {
+					names = daemon.Find(c).Sinks
+				}
+				status, err := s.Status(cmd.Context(), names...)
+				if err != nil {
+					return err
+				}
+				show := printStatus
+				if asJSON {
+					show = printJSON
+				}
+				if err = show(status); err == nil && slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck }) {
+					return errFound
+				}
+				return err
+			})
+		},
+	}
+	t.addNATSFlags(cmd)
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func printStatus(status shipper.Status) error {
+	fmt.Printf("Stream %s: %s, %s, sequences %d to %d\n\n",
+		status.Stream, plural(status.Messages, "message"), byteSize(status.Bytes), status.FirstSeq, status.LastSeq)
+	sinks := newTable("SINK", "STATE", "BACKLOG", "OLDEST", "DEAD LETTERS", "ERROR")
+	for _, s := range status.Sinks {
+		state, oldest := "ok", "-"
+		if s.Stuck {
+			state = "STUCK"
+		}
+		if s.Backlog > 0 {
+			oldest = (time.Duration(s.OldestAgeSeconds) * time.Second).String()
+		}
+		sinks.row(s.Name, state, s.Backlog, oldest, s.DeadLetters, s.Error)
+	}
+	return sinks.Flush()
+}

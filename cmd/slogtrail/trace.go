@@ -1,0 +1,110 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/termtext"
+)
+
+func traceCommand() *cobra.Command {
+	var f finder
+	var output string
+	cmd := &cobra.Command{
+		Use: "trace REQUEST_ID", Short: "Draw one request's path across replicas", Args: cobra.ExactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			draw := output == "table" || output == "" && termtext.IsTerminal(os.Stdout)
+			show, err := eventPrinter(cmd.Context(), output)
+			if err != nil && output != "json" {
+				return usagef("--output: expected table, jsonl, json or csv")
+			}
+			trace, err := f.trace(cmd.Context(), args[0])
+			if err != nil {
+				return err
+			}
+			if trace.Truncated {
+				warn("the request has more events than these; see query --request-id")
+			}
+			switch {
+			case draw:
+				return f.done(drawTrace(trace))
+			case output == "json":
+				return f.done(printJSON(trace))
+			}
+			return f.done(show(trace.Events))
+		},
+	}
+	f.addFlags(cmd)
+	cmd.Flags().StringVarP(&output, "output", "o", "", "`FORMAT`: table, jsonl, json or csv (default: table on a terminal)")
+	return cmd
+}
+
+func (f *finder) trace(ctx context.Context, id string) (trace search.Trace, err error) {
+	if f.archive == "" {
+		err = fetch(ctx, f, "/v1/requests/"+url.PathEscape(id), &trace)
+		return trace, err
+	}
+	var filter search.Filter
+	filter.Any[search.RequestID] = []string{search.Clean(id)}
+	events, err := search.InArchive(ctx, f.archive, &filter, true, search.MaxTraceEvents+1, f.noteDamage)
+	if err == nil && len(events) == 0 {
+		err = errors.New("the archive has no event with that request id")
+	}
+	return search.NewTrace(id, events), err
+}
+
+// drawTrace gives each replica a lane, and joins the lanes where the request moves.
+func drawTrace(t search.Trace) error {
+	fmt.Printf("Request %s: %s on %s\n\n", termtext.Escape(t.RequestID), plural(len(t.Events), "event"), plural(len(t.Replicas), "replica"))
+	rows := newTable("TIME (UTC)", "AFTER", "PATH", "REPLICA", "OUTCOME", "ACTION", "SUBJECT", "HTTP")
+	var start time.Time
+	previous := 0
+	for i, raw := range t.Events {
+		get := func(path string) string { return gjson.GetBytes(raw, path).String() }
+		when := gjson.GetBytes(raw, "time").Time().UTC()
+		if i == 0 {
+			start = when
+		}
+		lane := slices.IndexFunc(t.Replicas, func(l search.Lane) bool { return l.Service == get("service") && l.ReplicaID == get("replicaId") })
+		rows.row(when.Format("2006-01-02 15:04:05.000"), when.Sub(start).Round(time.Microsecond), lanes(len(t.Replicas), previous, lane),
+			get("service")+"/"+get("replicaId"), get("outcome"), get("action"), cmp.Or(get("subject.label"), get("subject.id"), get("subject.type")),
+			strings.TrimSpace(get("http.method")+" "+get("http.path")+" "+get("http.status")))
+		previous = lane
+	}
+	return rows.Flush()
+}
+
+func lanes(count, from, to int) string {
+	var b strings.Builder
+	for i := range count {
+		switch {
+		case i == to:
+			b.WriteString("●")
+		case i == from && from < to:
+			b.WriteString("├")
+		case i == from:
+			b.WriteString("┤")
+		case min(from, to) < i && i < max(from, to):
+			b.WriteString("┼")
+		default:
+			b.WriteString("│")
+		}
+		if min(from, to) <= i && i < max(from, to) {
+			b.WriteString("──")
+		} else {
+			b.WriteString("  ")
+		}
+	}
+	return strings.TrimRight(b.String(), " ")
+}

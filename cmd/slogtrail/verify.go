@@ -1,0 +1,142 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/verify"
+)
+
+func verifyCommand() *cobra.Command {
+	var keyFiles, checkpointFiles []string
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use: "verify ARCHIVE_DIR", Short: "Check an archive against its seals", Args: cobra.ExactArgs(1),
+		Long: `Check an archive against its seals, and each run in it for missing events.
+
+It needs no NATS, and works on a live archive, a copy, and gzipped files. The
+exit code is 0 only when all is accounted for.`,
+		Example: "  slogtrail verify slogtrail-data/archive --key slogtrail-data/archive.pub",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			o, err := verifyOptions(keyFiles, checkpointFiles)
+			if err != nil {
+				return usage(err)
+			}
+			bar := progress("verifying", dirSize(args[0]))
+			o.Progress = func(n int) { _ = bar.Add(n) }
+			report, err := verify.Archive(cmd.Context(), args[0], o)
+			_, _ = bar.Exit(), bar.Clear()
+			if err != nil {
+				return err
+			}
+			show := printReport
+			if asJSON {
+				show = printJSON
+			}
+			if err = show(report); err == nil && !report.OK {
+				return errFound
+			}
+			return err
+		},
+	}
+	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, "`FILE` of trusted public keys; without it only consistency is checked")
+	cmd.Flags().StringArrayVar(&checkpointFiles, "checkpoint", nil, "`FILE` with audit.checkpoint events that the archive must still contain")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
+	return cmd
+}
+
+func verifyOptions(keyFiles, checkpointFiles []string) (o verify.Options, err error) {
+	for _, file := range keyFiles {
+		keys, err := seal.LoadPublicKeys(file)
+		if err != nil {
+			return o, err
+		}
+		o.Keys = append(o.Keys, keys...)
+	}
+	for _, file := range checkpointFiles {
+		text, err := textfile.Read(file)
+		if err != nil {
+			return o, err
+		}
+		found, err := verify.ParseCheckpoints(text)
+		if err != nil {
+			return o, fmt.Errorf("%s: %w", file, err)
+		}
+		o.Checkpoints = append(o.Checkpoints, found...)
+	}
+	return o, nil
+}
+
+func dirSize(dir string) (size int64) {
+	entries, _ := os.ReadDir(dir) // only the bar depends on it
+	for _, e := range entries {
+		if info, err := e.Info(); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
+}
+
+func printReport(r *verify.Report) error {
+	for _, f := range r.Findings {
+		where := f.File
+		if f.FirstLine > 0 {
+			where += fmt.Sprintf(", lines %d-%d", f.FirstLine, f.LastLine)
+		}
+		if where != "" {
+			where += ": "
+		}
+		fmt.Println(termtext.Escape(fmt.Sprintf("%-12s %s%s", strings.ReplaceAll(f.Kind, "_", " "), where, f.Message)))
+	}
+	if r.More > 0 {
+		fmt.Printf("... and %d more\n", r.More)
+	}
+	if len(r.Findings) > 0 {
+		fmt.Println()
+	}
+	if len(r.Sources) > 0 {
+		sources := newTable("SERVICE", "REPLICA", "RUNS", "EVENTS", "COMPLETENESS")
+		for _, s := range r.Sources {
+			sources.row(s.Service, s.ReplicaID, s.Runs, s.Events, completeness(s, r.Filtered))
+		}
+		if err := sources.Flush(); err != nil {
+			return err
+		}
+		fmt.Println()
+	}
+	verdict := "OK, intact"
+	if !r.OK {
+		verdict = "FAILED"
+	}
+	fmt.Printf("%s: %s in %s, under %s.\n", verdict, plural(r.Events, "sealed event"), plural(r.Files, "file"), plural(r.Records, "seal record"))
+	if r.Checkpoints > 0 {
+		fmt.Printf("The archive contains %s.\n", plural(r.Checkpoints, "given checkpoint"))
+	}
+	if !r.KeyChecked {
+		fmt.Println("Checked consistency only: without --key, anyone could have written these seals.")
+	}
+	return nil
+}
+
+func completeness(s verify.Source, filtered bool) string {
+	var parts []string
+	if s.Unexplained > 0 {
+		parts = append(parts, fmt.Sprintf("%d missing without explanation", s.Unexplained))
+	}
+	if s.Explained > 0 {
+		parts = append(parts, fmt.Sprintf("%d lost, explained by audit.gap", s.Explained))
+	}
+	if filtered {
+		parts = append(parts, "not judged: the archive is filtered")
+	}
+	if parts == nil {
+		return "complete"
+	}
+	return strings.Join(parts, "; ")
+}

@@ -1,0 +1,86 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/slogtrail/slogtrail/internal/textfile"
+)
+
+// Client returns the settings of a client, or nil if t is nil.
+func (t *TLS) Client() (*tls.Config, error) {
+	if t == nil {
+		return nil, nil
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
+	if t.CA != "" {
+		text, err := textfile.Read(string(t.CA))
+		if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(text) {
+			err = fmt.Errorf("%s holds no certificate in PEM", t.CA)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if t.Cert == "" && t.Key == "" {
+		return config, nil
+	}
+	if t.Cert == "" || t.Key == "" {
+		return nil, errors.New("expected both cert and key")
+	}
+	cert, certErr := textfile.Read(string(t.Cert))
+	key, keyErr := textfile.Read(string(t.Key))
+	if err := errors.Join(certErr, keyErr); err != nil {
+		return nil, err
+	}
+	pair, err := tls.X509KeyPair(cert, key)
+	config.Certificates = []tls.Certificate{pair}
+	return config, err
+}
+
+// Server returns the settings of a server, or nil if t is nil.
+func (t *TLS) Server() (*tls.Config, error) {
+	if t != nil && t.Cert == "" {
+		return nil, errors.New("expected cert and key")
+	}
+	return t.Client()
+}
+
+// ClientOptions returns how to connect. What the configuration does not give
+// comes from the variables that the nats tool reads.
+func (n NATS) ClientOptions() (options []nats.Option, err error) {
+	if n.Credentials == "" && n.NKey == "" && n.Token == "" && n.User == "" {
+		n.Credentials, n.NKey = Path(os.Getenv("NATS_CREDS")), Path(os.Getenv("NATS_NKEY"))
+		n.Token, n.User, n.Password = os.Getenv("NATS_TOKEN"), os.Getenv("NATS_USER"), os.Getenv("NATS_PASSWORD")
+		if n.User != "" && n.Password == "" {
+			n.Token, n.User = n.User, ""
+		}
+	}
+	if env := (TLS{CA: Path(os.Getenv("NATS_CA")), Cert: Path(os.Getenv("NATS_CERT")), Key: Path(os.Getenv("NATS_KEY"))}); n.TLS == nil && env != (TLS{}) {
+		n.TLS = &env
+	}
+	switch {
+	case n.Credentials != "":
+		var text []byte
+		text, err = textfile.Read(string(n.Credentials))
+		options = append(options, nats.UserCredentialBytes(text))
+	case n.NKey != "":
+		var option nats.Option
+		option, err = nats.NkeyOptionFromSeed(string(n.NKey))
+		options = append(options, option)
+	case n.Token != "":
+		options = append(options, nats.Token(n.Token))
+	case n.User != "":
+		options = append(options, nats.UserInfo(n.User, n.Password))
+	}
+	secure, tlsErr := n.TLS.Client()
+	if secure != nil {
+		options = append(options, nats.Secure(secure))
+	}
+	return options, errors.Join(err, tlsErr)
+}

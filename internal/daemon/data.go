@@ -1,0 +1,84 @@
+package daemon
+
+import (
+	"crypto/rand"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/config"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/token"
+)
+
+// Files of the data directory.
+const (
+	lockFile     = "lock"
+	instanceFile = "instance"
+	runningFile  = "running.json"
+)
+
+// claimData locks the data directory and returns the name of its shipper.
+func (d *daemon) claimData() (instance string, err error) {
+	c := d.config
+	if err := fsutil.MakeDir(string(c.Data)); err != nil {
+		return "", fmt.Errorf("data directory: %w", err)
+	}
+	lock, err := fsutil.Lock(c.InData(lockFile), 500*time.Millisecond)
+	if errors.Is(err, fsutil.ErrLocked) {
+		return "", fmt.Errorf("the data directory %s is locked: another slogtrail is using it; stop that one, or choose another with --data", c.Data)
+	}
+	if err != nil {
+		return "", fmt.Errorf("data directory: %w", err)
+	}
+	d.onStop(func() { _ = lock.Close() })
+	_ = os.Remove(c.InData(runningFile)) // from a run that was killed
+	if info, err := os.Stat(string(c.Data)); err == nil && fsutil.Exposed(info) {
+		if entries, _ := os.ReadDir(string(c.Data)); len(entries) > 1 || os.Chmod(string(c.Data), 0o700) != nil { //nolint:gosec // a directory
+			d.Log.Warn("others can look into the data directory; fix it with chmod 700", "dir", c.Data)
+		}
+	}
+	if err := token.Dir(c.Data).EnsureAdmin(); err != nil {
+		return "", err
+	}
+	saved, err := os.ReadFile(c.InData(instanceFile))
+	if errors.Is(err, os.ErrNotExist) {
+		saved = []byte(rand.Text() + "\n")
+		err = fsutil.WriteFile(c.InData(instanceFile), saved, 0o600)
+	}
+	// With the host, so that copies of the directory are told apart.
+	host, _ := os.Hostname()
+	return host + "/" + strings.TrimSpace(string(saved)), err
+}
+
+// Running is where the shipper of a data directory can be reached. It holds no credential.
+type Running struct {
+	NATS  string   `json:"nats"`
+	HTTP  string   `json:"http"`
+	Sinks []string `json:"sinks"`
+}
+
+func (d *daemon) writeRunning() error {
+	text, err := json.Marshal(d.running)
+	if err != nil {
+		return err
+	}
+	d.onStop(func() { _ = os.Remove(d.config.InData(runningFile)) })
+	return fsutil.WriteFile(d.config.InData(runningFile), append(text, '\n'), 0o600)
+}
+
+// Find returns the shipper that runs on the configuration's data directory, or the zero value.
+func Find(c *config.Config) (r Running) {
+	if text, err := os.ReadFile(c.InData(runningFile)); err == nil && fsutil.IsLocked(c.InData(lockFile)) {
+		_ = json.Unmarshal(text, &r) // it is replaced whole
+	}
+	return r
+}
+
+func hostPort(url string) string {
+	_, address, _ := strings.Cut(url, "://")
+	return address
+}

@@ -1,0 +1,62 @@
+package daemon
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+
+	"github.com/slogtrail/slogtrail/internal/console"
+	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/shipper/index"
+)
+
+func (d *daemon) listen() (net.Listener, error) {
+	listener, err := net.Listen("tcp", d.config.HTTP.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot serve HTTP: %w; choose another address with --http", err)
+	}
+	d.onStop(func() { _ = listener.Close() })
+	return listener, nil
+}
+
+func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error, err error) {
+	secure, err := d.config.HTTP.TLS.Server()
+	if err != nil {
+		return nil, nil, err
+	}
+	if d.running.HTTP = "http://" + listener.Addr().String(); secure != nil {
+		listener, d.running.HTTP = tls.NewListener(listener, secure), "https://"+listener.Addr().String()
+	}
+	o := console.Options{
+		Shipper: d.shipper, Metrics: d.metrics(), Tokens: token.Dir(d.config.Data), NoAuth: d.config.HTTP.NoAuth,
+		Audit: d.handler, Log: d.Log,
+	}
+	for _, r := range d.routes {
+		if x, ok := r.Sink.(*index.Index); ok && o.Index == nil {
+			o.Index = (*indexdb.DB)(x)
+		}
+	}
+	requests, endRequests := context.WithCancel(context.Background())
+	server := &http.Server{
+		Handler: console.New(o), BaseContext: func(net.Listener) context.Context { return requests },
+		ErrorLog: slog.NewLogLogger(d.Log.Handler(), slog.LevelDebug),
+		// Long replies move their own write deadline on, part by part.
+		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
+	}
+	served := make(chan error, 1)
+	go func() { served <- server.Serve(listener) }()
+	return sync.OnceFunc(func() {
+		endRequests() // a tail never ends by itself
+		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+		defer cancel()
+		if server.Shutdown(ctx) != nil {
+			_ = server.Close()
+		}
+	}), served, nil
+}
