@@ -15,6 +15,7 @@
 package schema
 
 import (
+	"bytes"
 	"encoding/json"
 	"time"
 
@@ -72,10 +73,14 @@ type Event struct {
 // MarshalJSON writes the time as the format demands: in UTC, with nine fraction digits.
 func (e Event) MarshalJSON() ([]byte, error) {
 	type fields Event
-	return json.Marshal(struct {
+	var out bytes.Buffer
+	encoder := json.NewEncoder(&out)
+	encoder.SetEscapeHTML(false) // that is the caller's choice
+	err := encoder.Encode(struct {
 		Time string `json:"time"`
 		fields
 	}{e.Time.UTC().Format(encode.TimeLayout), fields(e)})
+	return bytes.TrimSpace(out.Bytes()), err
 }
 
 // Subject is who acted. An event without one has the type "anonymous".

@@ -103,7 +103,7 @@ func printReport(r *verify.Report) error {
 	if len(r.Sources) > 0 {
 		sources := newTable("SERVICE", "REPLICA", "RUNS", "EVENTS", "COMPLETENESS")
 		for _, s := range r.Sources {
-			sources.row(s.Service, s.ReplicaID, s.Runs, s.Events, completeness(s, r.Filtered))
+			sources.row(s.Service, s.ReplicaID, s.Runs, s.Events, completeness(s, r.NotJudged))
 		}
 		if err := sources.Flush(); err != nil {
 			return err
@@ -124,7 +124,7 @@ func printReport(r *verify.Report) error {
 	return nil
 }
 
-func completeness(s verify.Source, filtered bool) string {
+func completeness(s verify.Source, notJudged string) string {
 	var parts []string
 	if s.Unexplained > 0 {
 		parts = append(parts, fmt.Sprintf("%d missing without explanation", s.Unexplained))
@@ -132,8 +132,8 @@ func completeness(s verify.Source, filtered bool) string {
 	if s.Explained > 0 {
 		parts = append(parts, fmt.Sprintf("%d lost, explained by audit.gap", s.Explained))
 	}
-	if filtered {
-		parts = append(parts, "not judged: the archive is filtered")
+	if notJudged != "" {
+		parts = append(parts, "not judged: "+notJudged)
 	}
 	if parts == nil {
 		return "complete"

@@ -10,6 +10,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/encode"
@@ -110,12 +111,25 @@ func (k *call) context() (context.Context, context.CancelFunc) {
 }
 
 func (k *call) read(operation string) encode.Read {
-	params := maps.Clone(k.params)
-	params.Del("cursor")
-	return encode.Read{Operation: operation, Filter: encode.Cut(encode.Redact(params.Encode()), encode.MaxTextBytes)}
+	var pairs []string // not encoded, or a secret that was searched for would not be recognised
+	for _, name := range slices.Sorted(maps.Keys(k.params)) {
+		for _, value := range k.params[name] {
+			if name != "cursor" && value != "" {
+				pairs = append(pairs, name+"="+value)
+			}
+		}
+	}
+	return encode.Read{Operation: operation, Filter: encode.Cut(encode.Redact(strings.Join(pairs, "&")), encode.MaxTextBytes)}
 }
 
-// recordRead is coalesced by the handler, so that an open page does not bury real events.
+// Coalescing is for the handler of the console's events, so that an open page or
+// a flood of bad tokens does not bury real ones.
+func Coalescing() map[string]time.Duration {
+	return map[string]time.Duration{
+		encode.ActionRead: time.Minute, actions.AuthReject.Name(): time.Minute, actions.AuthAPIDenied.Name(): time.Minute,
+	}
+}
+
 func (c *console) recordRead(k *call, operation string) {
 	c.audit.InfoContext(k.r.Context(), "the trail was read", k.read(operation).Attr())
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/console"
 	"github.com/slogtrail/slogtrail/schema/actions"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
@@ -180,8 +180,6 @@ func NewHandler(c *config.Config, url string, options []nats.Option, onError fun
 	return slogaudit.New(slogaudit.Options{
 		URL: url, NATSOptions: options, SubjectPrefix: c.Stream.Prefix, OnError: onError,
 		Service: "slogtrail", SpoolDir: c.InData("spool"),
-		Coalesce: map[string]time.Duration{
-			encode.ActionRead: time.Minute, actions.AuthReject.Name(): time.Minute, actions.AuthAPIDenied.Name(): time.Minute,
-		},
+		Coalesce: console.Coalescing(),
 	})
 }

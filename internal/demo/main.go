@@ -30,6 +30,7 @@ import (
 var (
 	bin  = flag.String("bin", "bin", "directory of the binaries")
 	data = flag.String("data", "demo-data", "data directory")
+	page = flag.String("http", config.DefaultHTTPListen, "address of the web page; any free port if it is busy")
 )
 
 func main() {
@@ -134,8 +135,8 @@ func (d *demo) startShipper(ctx context.Context) (daemon.Running, error) {
 		return running, fmt.Errorf("a demo is running already, at %s", running.HTTP)
 	}
 	address := "127.0.0.1:0"
-	if l, err := net.Listen("tcp", config.DefaultHTTPListen); err == nil && l.Close() == nil {
-		address = config.DefaultHTTPListen
+	if l, err := net.Listen("tcp", *page); err == nil && l.Close() == nil {
+		address = *page
 	}
 	var log strings.Builder
 	_ = os.Unsetenv("SLOGTRAIL_CONFIG") // the demo must not reach a real system

@@ -201,7 +201,10 @@ func quotedValue(s string, quote int) (start, end int) {
 			end++
 		}
 	}
-	return quote + 1, min(end, len(s))
+	for end = min(end, len(s)); escaped && s[end-1] == '\\'; {
+		end--
+	}
+	return quote + 1, end
 }
 
 func urlPassword(s string, authority int) (start, end int) {

@@ -204,7 +204,11 @@ func (s *scanner) object() {
 			break
 		}
 	}
-	if c, ok := s.peek(); ok && !s.inArray && c != '\n' && c != '{' && c != ',' && c != ' ' && c != '\t' && c != 0xef && c != 0x1a {
+	c, ok := s.peek()
+	for ; ok && (c == ' ' || c == '\t'); c, ok = s.peek() {
+		s.keep(c)
+	}
+	if ok && !s.inArray && strings.IndexByte("\n{,\xef\x1a\x1e", c) < 0 {
 		s.text() // it was only text that began with braces
 	}
 }

@@ -36,13 +36,15 @@ type link struct {
 	fastTill time.Time
 }
 
-func dial(ctx context.Context, o Options, peers []string) (*link, error) {
+func dial(ctx context.Context, o Options, service string, peers []string) (*link, error) {
 	ctx, cut := context.WithCancel(ctx)
 	l := &link{
 		prefix: o.Prefix, report: o.Report, cut: cut, subjects: map[string]string{},
 		replies: make(chan *nats.Msg, 4096), denied: make(chan error, 1), closed: make(chan struct{}),
 	}
-	options := slices.Concat([]nats.Option{nats.SetCustomDialer(dialer{ctx})}, o.NATSOptions, []nats.Option{l.configure})
+	// An inbox of the service's own, so that permissions can keep it out of the shipper's.
+	ours := []nats.Option{nats.SetCustomDialer(dialer{ctx}), nats.CustomInboxPrefix(nats.InboxPrefix + service)}
+	options := slices.Concat(ours, o.NATSOptions, []nats.Option{l.configure})
 	var err error
 	if l.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...); err != nil {
 		cut()

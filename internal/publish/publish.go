@@ -104,7 +104,7 @@ func (p *publisher) run(ctx context.Context) {
 // step sends what waits, or waits for something to send.
 func (p *publisher) step(ctx context.Context) (err error) {
 	if p.link == nil {
-		if p.link, err = dial(ctx, p.Options, p.peers); err != nil {
+		if p.link, err = dial(ctx, p.Options, p.queue.Service(), p.peers); err != nil {
 			return err
 		}
 	}

@@ -99,6 +99,9 @@ func New(encoder *encode.Encoder, o Options) *Queue {
 	return q
 }
 
+// Service returns the service's name as it appears in subjects.
+func (q *Queue) Service() string { return q.service }
+
 // unlock releases the lock, then reports what happened under it.
 func (q *Queue) unlock() {
 	notes := q.notes

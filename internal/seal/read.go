@@ -2,6 +2,7 @@ package seal
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -34,12 +35,20 @@ func Lines(r io.Reader, visit func(line []byte, offset int64) error) error {
 	}
 }
 
+// TornMark ends a line whose write broke off, so that it can never parse.
+const TornMark = " torn\n"
+
+// IsTorn reports whether a line that is no record could be the start of one.
+func IsTorn(line []byte) bool {
+	return !bytes.HasSuffix(line, []byte("\n")) && len(line) < MaxRecordBytes || bytes.HasSuffix(line, []byte(TornMark))
+}
+
 // Tail is the end of one seal file.
 type Tail struct {
 	Head  Record // the last record that belongs to the chain; zero if there is none
 	Batch Record // the last one before it that covers data, if that is near
 	End   int64  // of Head's line
-	Torn  bool   // what follows Head is one line without its end
+	Torn  bool   // all that follows Head could be from writes that broke off
 }
 
 // ReadTail checks only the last lines of a seal file, so that it stays quick.
@@ -73,10 +82,10 @@ func ReadTail(dir string, name Name) (Tail, error) {
 			return Tail{}, err
 		}
 		if err != nil || r.File != name.Data() || r.N <= t.Head.N || t.Head.N > 0 && r.Key != t.Head.Key && !r.NewKey {
-			t.Torn = e.offset == t.End && e.line[len(e.line)-1] != '\n' && i == n-1
+			t.Torn = (t.Torn || e.offset == t.End) && IsTorn(e.line)
 			continue
 		}
-		if t.Head, t.End = r, e.offset+int64(len(e.line)); r.Length > 0 {
+		if t.Head, t.End, t.Torn = r, e.offset+int64(len(e.line)), false; r.Length > 0 {
 			t.Batch = r
 		}
 	}

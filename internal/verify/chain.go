@@ -42,7 +42,9 @@ func (v *verifier) link(r *seal.Record, name seal.Name, line int64) {
 		v.began = r.StreamTime
 	}
 	v.matchCheckpoints(r)
-	v.report.Filtered = v.report.Filtered || r.Filtered
+	if r.Filtered {
+		v.report.NotJudged = "the archive is filtered"
+	}
 	v.report.Records++
 	v.last, v.lastName = *r, name
 }

@@ -183,6 +183,7 @@ func (v *verifier) endData(p *pair) error {
 	}
 	for _, f := range p.mismatches {
 		v.add(f)
+		v.report.NotJudged = "sealed lines were changed"
 	}
 	return nil
 }

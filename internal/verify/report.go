@@ -35,12 +35,13 @@ type Report struct {
 	Records     uint64    `json:"records"`
 	Events      int64     `json:"events"`
 	Head        string    `json:"head,omitempty"`
-	Filtered    bool      `json:"filtered"`
 	Checkpoints int       `json:"checkpointsFound"`
 	Findings    []Finding `json:"findings"`
 	// More counts findings beyond the first thousand.
 	More    int      `json:"moreFindings,omitempty"`
 	Sources []Source `json:"sources"`
+	// NotJudged, if not empty, says why holes in runs were not looked for.
+	NotJudged string `json:"completenessNotJudged,omitempty"`
 }
 
 // Finding is something other than intact data.

@@ -149,11 +149,11 @@ func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
 	for _, told := range r.explained {
 		explained += r.seen.Lacks(told).Len()
 	}
-	if v.report.Filtered {
+	if v.report.NotJudged != "" {
 		return explained, nil
 	}
 	expected := seqset.Range{r.seen[0][0], r.seen[len(r.seen)-1][1]}
-	if r.started().After(v.began) { // else its first events may be older than the archive
+	if v.first.N == 1 && v.pruned == nil && r.started().After(v.began) { // else its first events may be older than what is here
 		expected[0] = 1
 	}
 	for _, hole := range r.seen.Lacks(expected) {

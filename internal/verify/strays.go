@@ -15,7 +15,7 @@ type stray struct {
 	seal.Extent
 	name                seal.Name
 	firstLine, lastLine int64
-	torn                bool // of a seal file: half a line
+	torn                bool // of a seal file: from writes that broke off
 }
 
 func (v *verifier) addStray(s stray) {
@@ -34,7 +34,7 @@ func (p *pair) addJunk(text []byte, offset, line int64) {
 	}
 	p.junkHash.Write(text)
 	p.junk.Length, p.junk.lastLine = p.junk.Length+int64(len(text)), line
-	p.junk.torn = line == p.junk.firstLine && text[len(text)-1] != '\n'
+	p.junk.torn = (p.junk.torn || line == p.junk.firstLine) && seal.IsTorn(text)
 }
 
 func (v *verifier) endJunk(p *pair) {

@@ -110,9 +110,9 @@ func (c *chain) reopen(names []seal.Name, tail seal.Tail) error {
 	return c.closeTornLine(last[len(last)-1])
 }
 
-// closeTornLine ends half a seal record so that it can never parse, and marks it.
+// closeTornLine ends half a seal record, and marks it as abandoned.
 func (c *chain) closeTornLine(torn seal.Extent) error {
-	const end = " torn\n"
+	const end = seal.TornMark
 	line := make([]byte, torn.Length)
 	if _, err := c.seals.ReadAt(line, torn.Offset); err != nil {
 		return err

@@ -7,7 +7,7 @@ export function requestView(trace) {
   const start = Date.parse(trace.events[0].time);
   const span = Math.max(...trace.events.map((e) => Date.parse(e.time))) - start;
   const grid = el('div.lanes');
-  grid.style.gridTemplateColumns = `auto repeat(${trace.replicas.length}, minmax(8.5rem, 1fr))`;
+  grid.style.gridTemplateColumns = `auto repeat(${trace.replicas.length}, minmax(14.5rem, 1fr))`;
   const place = (node, row, column) => {
     Object.assign(node.style, { gridRow: row, gridColumn: column });
     grid.append(node);

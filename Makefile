@@ -1,0 +1,73 @@
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+OLD_NATS      := github.com/nats-io/nats-server/v2@v2.10.27
+VICTORIA_LOGS := github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
+
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
+TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+DIST    ?= dist
+SEED    ?= 1
+
+# Every binary is built alike, so that they share the build cache.
+STATIC := CGO_ENABLED=0
+BUILD  := $(STATIC) go build -trimpath
+# The race detector needs a C compiler, except on macOS.
+RACE := $(if $(filter 1 darwin,$(shell go env CGO_ENABLED GOOS)),-race)
+
+.PHONY: build demo test lint generate chaos bench fuzz dist clean
+
+build:
+	$(BUILD) -o bin/ ./cmd/...
+
+demo: build
+	@$(BUILD) -o bin/ ./internal/demo
+	@exec bin/demo
+
+# The property tests use SEED, so that a run can be repeated; try others with SEED=n.
+test: .tools/nats-server .tools/victoria-logs
+	$(if $(RACE),,@echo "No C compiler: testing without the race detector.")
+	RAPID_SEED=$(SEED) RAPID_NOFAILFILE=true go test $(RACE) -vet=off -count=1 -p 3 -parallel 6 -timeout 20m ./e2e ./...
+	$(STATIC) go test -trimpath -vet=off -count=1 -run TestAllocations ./slogaudit
+
+lint:
+	@test -z "$$(gofmt -l .)" || { gofmt -l .; echo "These files need gofmt."; exit 1; }
+	go build ./...
+	go vet ./...
+	go run $(GOLANGCI_LINT) run
+
+generate:
+	go run ./cmd/slogtrail schema > schema/actions/schema.json
+	go run ./cmd/slogtrail schema --markdown > docs/actions.md
+
+EVENTS ?= 1000000
+KILLS  ?= 200
+chaos:
+	go test ./e2e -count=1 -v -timeout 2h -run 'TestChaos/current' -chaos.events $(EVENTS) -chaos.kills $(KILLS) -chaos.seed $(SEED)
+
+BENCH ?= .
+bench:
+	$(STATIC) go test -trimpath ./e2e -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
+
+FUZZTIME ?= 30s
+fuzz:
+	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
+		echo "$$name"; go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) || exit 1; done
+
+dist:
+	@mkdir -p $(DIST)
+	@set -e; for target in $(TARGETS); do \
+		os=$${target%/*}; arch=$${target#*/}; name=slogtrail_$(VERSION)_$${os}_$$arch; echo $$name; \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -ldflags '-s -w -X main.release=$(VERSION)' -o $(DIST)/$$name/ ./cmd/slogtrail; \
+		cp -R README.md docs $(DIST)/$$name/; \
+		tar -C $(DIST) -czf $(DIST)/$$name.tar.gz $$name; rm -r $(DIST)/$$name; \
+	done
+	@cd $(DIST) && $$(command -v sha256sum || echo shasum -a 256) slogtrail_$(VERSION)_*.tar.gz > SHA256SUMS
+
+clean:
+	rm -rf bin dist .tools
+
+# Servers that the tests run against.
+.tools/nats-server:
+	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(OLD_NATS)
+
+.tools/victoria-logs:
+	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(VICTORIA_LOGS)

@@ -1,0 +1,129 @@
+package e2e
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+	"github.com/tidwall/gjson"
+
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+)
+
+var (
+	chaosEvents = flag.Int("chaos.events", 10_000, "at least this many events")
+	chaosKills  = flag.Int("chaos.kills", 20, "at least this many kills")
+	chaosSeed   = flag.Uint64("chaos.seed", 1, "decides whom to kill, and when")
+)
+
+// TestChaos kills producers, broker and shipper under load, and then compares
+// what the producers were told with what each sink holds.
+func TestChaos(t *testing.T) {
+	t.Parallel()
+	t.Run("current", func(t *testing.T) { // syncing each message makes producers use atomic batches
+		t.Parallel()
+		chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"))
+	})
+	t.Run("2.10", func(t *testing.T) {
+		t.Parallel()
+		chaos(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}"))
+	})
+}
+
+func chaos(t *testing.T, b *broker) {
+	random, h, spool, started := rand.New(rand.NewPCG(*chaosSeed, 0)), newHook(t), t.TempDir(), time.Now()
+	// So short a window lets nearly every resend into the stream twice.
+	client := Connect(t, b.up().url).CreateAudit(func(c *jetstream.StreamConfig) {
+		c.Duplicates, c.AllowAtomicPublish = 100*time.Millisecond, b.program == binary("nats-server")
+	})
+	s := newSite(t, b.url, allSinks(h)).up()
+
+	var told []string
+	var producers [2]*process
+	born := 0
+	replace := func(i int) {
+		if p := producers[i]; p != nil {
+			p.kill()
+			told = append(told, p.lines()...)
+		}
+		born++
+		producers[i] = produce(t, b.url, "-spool", spool, "-name", fmt.Sprint("p", born), "-rate", min(*chaosEvents / *chaosKills, 2500))
+	}
+	replace(0)
+	replace(1)
+	kills := map[string]int{}
+	for n := 0; n < *chaosKills || len(told) < *chaosEvents; n++ {
+		time.Sleep(time.Duration(random.IntN(900)) * time.Millisecond) // the load runs; nothing is waited for
+		victim := []string{"producer", "broker", "shipper"}[random.IntN(3)]
+		switch kills[victim]++; victim {
+		case "producer":
+			replace(random.IntN(2))
+		case "broker":
+			b.kill()
+			b.up()
+		case "shipper":
+			s.kill()
+			s.begin()
+		}
+	}
+	for _, p := range producers {
+		p.stdout.Await(t, "\n")
+		p.stop()
+		told = append(told, p.lines()...)
+	}
+	produce(t, b.url, "-spool", spool, "-n 0").exits(0)
+	s.caughtUp()
+	indexed := labels(s.indexed())
+	s.stop()
+
+	archived := s.archived()
+	if bad := slices.IndexFunc(archived, func(line string) bool { return !gjson.Valid(line) }); bad >= 0 {
+		t.Errorf("line %d does not parse: %s", bad+1, archived[bad])
+	}
+	wantOnce(t, "the archive", labels(archived), told)
+	wantOnce(t, "the index", indexed, told)
+	wantOnce(t, "the webhook", distinct(labels(h.got())), told)
+	s.command(verifyArchive).exits(0)
+	stored := Must(client.Stream(ctx, "AUDIT")).CachedInfo().State.Msgs
+	t.Logf("seed %d, %s: %d events told, kills %v; the stream stored %d, the archive %d, the webhook got %d; gaps %v, integrity %v",
+		*chaosSeed, time.Since(started).Round(time.Second), len(told), kills, stored, len(archived), len(h.got()),
+		Pluck(Where(archived, "action", "audit.gap"), "details.reason"), Pluck(Where(archived, "action", "audit.integrity"), "details.reason"))
+}
+
+func distinct(labels []string) []string { return slices.Compact(slices.Sorted(slices.Values(labels))) }
+
+// compare allows labels beyond those told: a producer can die between a call and its print.
+func compare(held, told []string) error {
+	counts := map[string]int{}
+	var doubled, lost []string
+	for _, label := range held {
+		if counts[label]++; counts[label] == 2 {
+			doubled = append(doubled, label)
+		}
+	}
+	for _, label := range told {
+		if counts[label] == 0 {
+			lost = append(lost, label)
+		}
+	}
+	if doubled == nil && lost == nil {
+		return nil
+	}
+	return fmt.Errorf("lacks %d events (%.80s) and has %d twice (%.80s)", len(lost), strings.Join(lost, " "), len(doubled), strings.Join(doubled, " "))
+}
+
+func wantOnce(t testing.TB, sink string, held, told []string) {
+	t.Helper()
+	if err := compare(held, told); err != nil {
+		t.Errorf("%s %v", sink, err)
+	}
+}
+
+func TestTheComparisonCanFail(t *testing.T) {
+	Fails(t, compare([]string{"a", "a", "c"}, []string{"a", "b"}), "lacks 1 events (b) and has 1 twice (a)")
+}

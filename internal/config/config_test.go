@@ -1,0 +1,178 @@
+package config
+
+import (
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/text/encoding/unicode"
+
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+)
+
+func load(t *testing.T, text string, flags Flags) (*Config, error) {
+	t.Helper()
+	t.Chdir(t.TempDir())
+	Check(t, os.Mkdir("etc", 0o700))
+	Check(t, os.WriteFile("etc/secret", []byte("\ufefffrom-a-file\r\n"), 0o600))
+	Check(t, os.WriteFile("etc/c.yaml", []byte(text), 0o600))
+	flags.File = "etc/c.yaml"
+	return Load(flags)
+}
+
+const sample = `# A comment may name ${UNSET}.
+nats: {url: "nats://127.0.0.1:4222", token: ${TOKEN}}
+sinks:
+  - {name: archive, type: jsonl, dir: audit, retention: 365d, max_file_size: 1.5MiB}
+  - {name: search, type: index, retention: off}
+  - &siem
+    name: siem
+    type: webhook
+    url: https://siem.example/${PART:-in}
+    token: ${file:secret}
+    headers: {X-Literal: "$${kept} Zürich", X-Number: 007}
+    filter: {outcomes: [deny, failure], actions: "auth.*"}
+    batch: {wait: 2s}
+  - <<: *siem
+    name: copy
+    gzip: yes
+`
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	t.Setenv("TOKEN", "a: {b} #\"c")
+	t.Setenv("NATS_URL", "")
+	siem := Sink{
+		Name: "siem", Type: Webhook, URL: "https://siem.example/in", Token: "from-a-file", Batch: Batch{Wait: 2 * time.Second},
+		Headers: map[string]string{"X-Literal": "${kept} Zürich", "X-Number": "007"}, Filter: Filter{Outcomes: []string{"denied", "failure"}, Actions: []string{"auth.*"}},
+	}
+	zipped := siem
+	zipped.Name, zipped.Gzip = "copy", true
+	want := &Config{
+		Data: DefaultData, NATS: NATS{URL: "nats://127.0.0.1:4222", Token: "a: {b} #\"c"},
+		Stream: Stream{Name: "AUDIT", Prefix: "audit"}, HTTP: HTTP{Listen: DefaultHTTPListen},
+		Sinks: []Sink{
+			{Name: "archive", Type: JSONL, Dir: "etc/audit", Key: "slogtrail-data/archive.key", Retention: Retention(365 * 24 * time.Hour), MaxFileSize: 3 << 19},
+			{Name: "search", Type: Index, Path: "slogtrail-data/search.db", Retention: -1}, siem, zipped,
+		},
+	}
+	for name, text := range map[string]string{
+		"clean": sample, "mark and CRLF": "\ufeff" + strings.ReplaceAll(sample, "\n", "\r\n"), "document markers": "---\n" + sample + "...\n",
+		"UTF-16": Must(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(sample)),
+	} {
+		got, err := load(t, text, Flags{})
+		Check(t, err)
+		Equal(t, name, got, want)
+	}
+	_, err := load(t, strings.Replace(sample, "ü", "\xfc", 1), Flags{})
+	Fails(t, err, "etc/c.yaml:11: the text is not UTF-8")
+}
+
+func TestEveryFaultAtOnceWithItsLine(t *testing.T) {
+	_, err := load(t, `nats:
+  url: http://user:s3cret@host
+  tokn: s3cret
+stream: {max_age: soon}
+sinks:
+  - name: a
+    type: webhook
+    url: s3cret
+    token: ${UNSET_VARIABLE}
+    dir: /tmp
+    format: xml
+    filter:
+      outcomes: [denied, nope]
+  - {name: a, type: jsonl, max_file_size: 1.000}
+  - {type: kafka}
+  - name: b
+    type: index
+    url: postgres://u:s3cret%zz@h/db
+`, Flags{HTTP: "8422"})
+	Equal(t, "faults", regexp.MustCompile(`(?m)^\S+ \S+`).FindAllString(err.Error(), -1), []string{
+		"--http: expected", "etc/c.yaml:2: nats.url:", "etc/c.yaml:3: nats.tokn:", "etc/c.yaml:4: stream.max_age:", "etc/c.yaml:8: sinks[0].url:",
+		"etc/c.yaml:9: sinks[0].token:", "etc/c.yaml:10: sinks[0].dir:", "etc/c.yaml:11: sinks[0].format:", "etc/c.yaml:13: sinks[0].filter.outcomes[1]:",
+		"etc/c.yaml:14: sinks[1].max_file_size:", "etc/c.yaml:14: sinks[1].name:", "etc/c.yaml:15: sinks[2].type:", "etc/c.yaml:15: sinks[2].name:",
+		"etc/c.yaml:18: sinks[3].url:",
+	})
+	Contains(t, err.Error(), "UNSET_VARIABLE is not set", "unknown key; expected one of url, credentials", "expected one of ndjson, json")
+	Lacks(t, err.Error(), "s3cret")
+}
+
+func TestRefuses(t *testing.T) {
+	t.Setenv("NATS_URL", "")
+	for text, want := range map[string]string{
+		"nats: {token: s3cret\nsinks: [": "not valid YAML",
+		"data: a\ndata: b":               "c.yaml:2: not valid YAML",
+		"data: a\n---\ndata: b":          "second YAML document",
+		"- a":                            "expected keys and values",
+		"sinks: []":                      "at least one sink",
+		"sinks: [archive]":               "sinks[0]: expected keys and values",
+		"nats: &a {<<: *a}":              "aliases refer to themselves",
+		"nats: {listen: '0.0.0.0:4222'}": "beyond loopback without credentials",
+		"nats: {listen: ':4222'}":        "beyond loopback without credentials",
+		"nats: {url: 'nats://h', credentials: no.creds}":                                "no.creds",
+		"http: {listen: '0.0.0.0:8422', no_auth: true}":                                 "only a loopback address",
+		"sinks: [{name: a, type: jsonl, dir: x}, {name: b, type: jsonl, dir: ./x}]":     "same place",
+		"sinks: [{name: a, type: webhook, url: 'https://h', token: t, username: u}]":    "only one of",
+		"sinks: [{name: a, type: webhook, url: 'https://h', tls: {ca: secret}}]":        "no certificate",
+		"sinks: [{name: a, type: syslog, url: 'udp://h:514'}]":                          "tls://host:6514",
+		"sinks: [{name: a, type: webhook, url: 'https://h', token: '${file:missing}'}]": "missing",
+	} {
+		_, err := load(t, text, Flags{})
+		if Fails(t, err, want); err != nil {
+			Lacks(t, err.Error(), "s3cret")
+		}
+	}
+}
+
+func TestFlagsThenFileThenEnvironment(t *testing.T) {
+	t.Setenv("NATS_URL", "nats://env")
+	for _, c := range []struct {
+		text  string
+		flags Flags
+		want  NATS
+	}{
+		{"", Flags{}, NATS{URL: "nats://env"}},
+		{"nats: {url: 'nats://file'}", Flags{}, NATS{URL: "nats://file"}},
+		{"nats: {listen: 'localhost:1'}", Flags{}, NATS{Listen: "localhost:1"}},
+		{"nats: {listen: 'localhost:1'}", Flags{NATS: "nats://flag"}, NATS{URL: "nats://flag"}},
+		{"nats: {url: 'nats://file'}", Flags{NATSListen: "localhost:2"}, NATS{Listen: "localhost:2"}},
+	} {
+		Equal(t, c.text, Must(load(t, c.text, c.flags)).NATS, c.want)
+	}
+}
+
+func TestWarnsOfCredentialsInTheClear(t *testing.T) {
+	for sink, warnings := range map[string]int{
+		"url: 'http://siem.example', token: t": 1, "url: 'http://u:p@siem.example'": 1,
+		"url: 'https://siem.example', oauth2: {token_url: 'http://id.example', client_id: i, client_secret: s}": 1,
+		"url: 'http://127.0.0.1:1', token: t": 0, "url: 'https://siem.example', token: t": 0, "url: 'http://siem.example'": 0,
+	} {
+		Equal(t, sink, len(Must(load(t, "sinks: [{name: a, type: webhook, "+sink+"}]", Flags{})).Warnings), warnings)
+	}
+}
+
+// Each YAML block of the docs that has sinks must be one that a user can paste.
+func TestTheDocsConfigurationsAreValid(t *testing.T) {
+	var blocks []string
+	for _, page := range append(Must(filepath.Glob("../../docs/*.md")), "../../README.md") {
+		for _, m := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(string(Must(os.ReadFile(page))), -1) {
+			if strings.Contains(m[1], "sinks:") {
+				blocks = append(blocks, m[1])
+			}
+		}
+	}
+	if len(blocks) < 10 {
+		t.Errorf("found only %d blocks", len(blocks))
+	}
+	cert := NewCert(t)
+	secrets := regexp.MustCompile(`\$\{[^}]*\}`)
+	files := strings.NewReplacer("ca.pem", cert.File, "client.pem", cert.File, "client-key.pem", cert.KeyFile, "shipper.creds", "secret")
+	for _, block := range blocks {
+		if _, err := load(t, files.Replace(secrets.ReplaceAllString(block, strings.Repeat("A", 32))), Flags{}); err != nil {
+			t.Errorf("%v\n%s", err, block)
+		}
+	}
+}

@@ -1,0 +1,87 @@
+package encode_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+	"pgregory.net/rapid"
+
+	"github.com/slogtrail/slogtrail/internal/encode"
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+)
+
+// In each shape, X stands for the secret. The keys are put together here so that scanners do not take them for real.
+var secretShapes = map[string]string{
+	"Bearer X":                   "abc123def456",
+	"sent bearer X, twice":       "Zm9v.YmFy-_x",
+	"Basic X":                    "dXNlcjpwYXNz",
+	"Authorization: X":           "Token abcdefgh",
+	"Cookie: X":                  "a=1; sid=2",
+	"got X from the client":      "eyJhbGciOiJub25lIn0.eyJzdWIiOiIxIn0.c2ln",
+	"postgres://app:X@db/main":   "p@ss:w0rd",
+	"https://:X@host":            "hunter2",
+	"password=X":                 "x",
+	"DB_PASSWORD = X next":       "hunter2",
+	"password: X":                "hunter",
+	"/cb?access_token=X&state=1": "abc",
+	`{"clientSecret":"X","n":1}`: `two \" words`,
+	`body={\"api_key\":\"X\"}`:   "abc",
+	"x-api-key: X":               "0123456789",
+	"before X after":             "-----BEGIN RSA PRIVATE KEY-----\nMIIE\n-----END RSA PRIVATE KEY-----",
+	"cut off X":                  "-----BEGIN PRIVATE KEY-----\nMIIE",
+	"aws X.":                     "AKIA" + "ABCDEFGH12345678",
+	"(X)":                        "ghp_" + strings.Repeat("a1", 18),
+	"key X":                      "sk-proj-" + strings.Repeat("Ab3", 10),
+	"stripe X":                   "sk_live_" + strings.Repeat("z9", 12),
+	"X is for slack":             "xoxb-" + "1234567890123-" + strings.Repeat("q", 24),
+	"google X":                   "AIza" + strings.Repeat("Sy", 17),
+	"ours X":                     "slt_" + strings.Repeat("A2", 13),
+}
+
+func TestRedactsSecretShapes(t *testing.T) {
+	for shape, secret := range secretShapes {
+		at := strings.LastIndex(shape, "X")
+		got := encode.Redact(shape[:at] + secret + shape[at+1:])
+		want := shape[:at] + encode.Redacted + shape[at+1:]
+		Equal(t, shape, got, want)
+		Equal(t, "redacted twice", encode.Redact(got), got)
+	}
+}
+
+func TestLeavesOrdinaryTextAlone(t *testing.T) {
+	for _, text := range []string{
+		"bearer token missing", "Bearer authentication failed", "basic plan upgraded", "invalid token: expired", "token:read",
+		"arn:aws:secretsmanager:eu-west-1:1:secret:prod-db1", "https://host:8443/a@b", "ssh://git@host/repo", "tokenId=t-1", "password=",
+		"task-0123456789abcdef", "sk-north-region-2", "ASIA pacific team meeting", "-----BEGIN CERTIFICATE-----", "authorization: denied",
+		"sha256:0123456789ab", "01ARZ3NDEKTSV4RRFFQ69G5FAV", "he said heyJoe.",
+	} {
+		Equal(t, "text", encode.Redact(text), text)
+	}
+}
+
+// Cutting first would leave the start of a secret that no longer has its shape.
+func TestNoPartOfASecretSurvivesAtTheCut(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		secret := rapid.StringMatching(`Q7Z[A-Z0-9]{13,200}`).Draw(t, "secret")
+		shape := rapid.SampledFrom([]string{"Bearer X", "https://u:X@h", "token=X", "ghp_X", "eyJX.eyJ9.a", `"pwd":"X"`}).Draw(t, "shape")
+		lead := strings.Repeat("pwd=1 ", rapid.IntRange(0, 40).Draw(t, "earlier secrets"))
+		lead += strings.Repeat("é", rapid.IntRange(0, encode.MaxTextBytes/2).Draw(t, "padding"))
+		got := event("", "action", "auth.reject", "reason", lead+" "+strings.Replace(shape, "X", secret, 1))
+		if reason := gjson.Get(got, "details.reason").Str; strings.Contains(reason, "Q") || len(reason) > encode.MaxTextBytes {
+			t.Fatalf("reason = %q", reason)
+		}
+	})
+}
+
+func FuzzRedact(f *testing.F) {
+	for shape, secret := range secretShapes {
+		f.Add(strings.Replace(shape, "X", secret, 1))
+	}
+	f.Fuzz(func(t *testing.T, text string) {
+		const key = "AKIA" + "Q7ZQ7ZQ7ZQ7ZQ7ZQ"
+		if got := encode.Redact(text + " " + key); strings.HasSuffix(got, key) {
+			t.Fatalf("%q hides the key that follows it: %q", text, got)
+		}
+	})
+}

@@ -1,0 +1,70 @@
+package mapping
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/tidwall/gjson"
+
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+)
+
+const full = `{"time":"2026-01-02T03:04:05.678901234Z","level":"WARN","audit":true,"v":1,"id":"the-id","action":"api_key.revoke","outcome":"denied",` +
+	`"requestId":"the-request","traceId":"the-trace","service":"the-service","replicaId":"the-replica","runId":"the-run","seq":41,` +
+	`"subject":{"type":"oidc","id":"the-user","label":"<b>","role":"the-role","scopes":["the-scope"],"sessionId":"the-session"},"workspaceId":"the-tenant",` +
+	`"target":{"type":"the-type","id":"the-target","label":"the-label"},"http":{"method":"DELETE","path":"/p","route":"/r","status":403,"durationMs":1.5,` +
+	`"bytesIn":11,"bytesOut":12,"ip":"192.0.2.1","userAgent":"the-agent"},"details":{"reason":"the-reason","big":123456789012345678901234567890},` +
+	`"repeats":13,"violations":[{"field":"the-field","rule":"missing"}],"msg":"a\nb","fromANewerProducer":{"x":"the-news"}}`
+
+func leaves(v gjson.Result) (all []string) {
+	if !v.IsObject() && !v.IsArray() {
+		return []string{v.Raw}
+	}
+	v.ForEach(func(_, inner gjson.Result) bool {
+		all = append(all, leaves(inner)...)
+		return true
+	})
+	return all
+}
+
+func apply(name, event string) string { return string(Must(ByName(name))([]byte(event))) }
+
+func TestNoFieldIsLost(t *testing.T) {
+	odd := strings.NewReplacer(`"the-user"`, `7`, `"192.0.2.1"`, `"host:80"`, `"DELETE"`, `"list"`, `403`, `"x"`, `"denied"`, `"pending"`).Replace(full)
+	for _, name := range []string{"ecs", "ocsf"} {
+		for _, event := range []string{full, odd} {
+			mapped := apply(name, event)
+			Contains(t, mapped, leaves(gjson.Parse(event))...)
+			Lacks(t, mapped, "\n")
+		}
+	}
+	Equal(t, "typed fields with text that does not fit", gjson.Get(apply("ecs", odd), "[source,http.response.status_code]").Raw, `[{"address":"host:80"}]`)
+}
+
+func TestHomes(t *testing.T) {
+	Equal(t, "ecs", gjson.Get(apply("ecs", full), `[\@timestamp,event.id,event.outcome,event.type,event.duration,user.id,user.roles,source.ip,organization.id,slogtrail.outcome]`).Raw,
+		`["2026-01-02T03:04:05.678901234Z","the-id","failure",["deletion","denied"],1500000,"the-user",["the-role"],"192.0.2.1","the-tenant","denied"]`)
+	Equal(t, "ocsf", gjson.Get(apply("ocsf", full), `[time,category_uid,class_uid,activity_id,status_id,severity_id,metadata.uid,metadata.tenant_uid,actor.user.uid,entity.uid,src_endpoint.ip]`).Raw,
+		`[1767323045678,3,3004,4,2,3,"the-id","the-tenant","the-user","the-target","192.0.2.1"]`)
+}
+
+func TestClassesFollowFromTheName(t *testing.T) {
+	required := map[int64]string{3002: "[user.name,service.name]", 3004: "[entity.name,entity.type]", 3007: "[user.name,actor.user.name]", 6003: "[api.operation,src_endpoint.name]"}
+	for action, want := range map[string]string{
+		"auth.login":           `300201 ["authentication","start"]`,
+		"session.logout":       `300202 ["authentication","end"]`,
+		"auth.refresh":         `300299 ["authentication","info"]`,
+		"auth.api_denied":      `600302 ["api","access"]`,
+		"http.request":         `600302 ["api","access"]`,
+		"principal.delete":     `300703 ["iam","deletion"]`,
+		"api_key.scope_change": `300403 ["iam","change"]`,
+		"invoice.create":       `300401 ["configuration","creation"]`,
+		"report.export":        `300402 ["configuration","access"]`,
+		"invoice.refund":       `600399 ["api","info"]`,
+	} {
+		event := `{"time":"2026-01-02T03:04:05Z","id":"1","action":"` + action + `","outcome":"success","service":"s","http":{"method":"GET"}}`
+		ocsf := gjson.Parse(apply("ocsf", event))
+		Equal(t, action, ocsf.Get("type_uid").Raw+" "+gjson.Get(apply("ecs", event), "[event.category.0,event.type.0]").Raw, want)
+		Equal(t, "required objects of "+action, len(ocsf.Get(required[ocsf.Get("class_uid").Int()]).Array()), 2)
+	}
+}

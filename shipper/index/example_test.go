@@ -1,0 +1,32 @@
+package index_test
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	"github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/index"
+)
+
+func ExampleOpen() {
+	dir := testkit.Must(os.MkdirTemp("", "example"))
+	defer os.RemoveAll(dir)
+	x, err := index.Open(index.Options{Path: filepath.Join(dir, "index.db")})
+	if err != nil {
+		panic(err)
+	}
+	defer x.Close()
+
+	// Given to a shipper as a Route's Sink, it gets batches like this one.
+	ctx := context.Background()
+	e := testkit.Must(shipper.ParseEvent([]byte(`{"time":"2026-01-02T03:04:05Z","id":"e-1","action":"auth.login","outcome":"success","service":"api"}`)))
+	e.Position = shipper.Position{Seq: 7, Stored: e.Time}
+	fmt.Println(x.Write(ctx, &shipper.Batch{Events: []shipper.Event{e}, End: e.Position}))
+	fmt.Println(testkit.Must(x.Checkpoint(ctx)).Position.Seq)
+	// Output:
+	// <nil>
+	// 7
+}

@@ -1,0 +1,160 @@
+package shipper_test
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"slices"
+	"testing"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+// bothKinds runs a test with a sink whose position the shipper keeps, and with a store that keeps its own.
+func bothKinds(t *testing.T, test func(*testing.T, shipper.Route, *sink)) {
+	t.Parallel()
+	plain, keeping := &sink{}, &store{identity: "one"}
+	t.Run("sink", func(t *testing.T) { test(t, shipper.Route{Name: "s", Sink: plain}, plain) })
+	t.Run("store", func(t *testing.T) { test(t, shipper.Route{Name: "s", Sink: keeping}, &keeping.sink) })
+}
+
+func TestResumesWhenItsConsumerIsDeleted(t *testing.T) {
+	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+		server, client, run := setUp(t)
+		events := run.Many(3)
+		r := start(t, server.URL, route)
+		client.Send(events[0])
+		s.await(t, events[0])
+		Check(t, client.DeleteConsumer(ctx, "AUDIT", "s"))
+		client.Send(events[1])
+		s.await(t, events[:2]...)
+
+		Check(t, r.stop())
+		Check(t, client.DeleteConsumer(ctx, "AUDIT", "s"))
+		client.Send(events[2])
+		r = start(t, server.URL, route)
+		s.await(t, events...)
+		Equal(t, "gaps", r.gaps(), nil)
+	})
+}
+
+func TestResumesWhenTheServerRestarts(t *testing.T) {
+	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+		server, client, run := setUp(t)
+		events := run.Many(2)
+		r := start(t, server.URL, route)
+		client.Send(events[0])
+		s.await(t, events[0])
+		server.Stop()
+		Eventually(t, "it is not ready", func() bool { return !r.Ready() })
+		server.Start()
+		client.Send(events[1])
+		s.await(t, events...)
+		Equal(t, "gaps", r.gaps(), nil)
+	})
+}
+
+func TestRecordsThatTheStreamWasRecreated(t *testing.T) {
+	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+		server, client, run := setUp(t)
+		events := run.Many(7)
+		r := start(t, server.URL, route)
+		client.Send(events[:2]...)
+		s.await(t, events[:2]...)
+		Check(t, r.stop())
+		Check(t, client.DeleteStream(ctx, "AUDIT"))
+		client.CreateAudit().Send(events[2:6]...) // past the old position
+		r = start(t, server.URL, route)
+		s.await(t, events[:6]...)
+
+		Check(t, client.DeleteStream(ctx, "AUDIT")) // and under a running shipper, which makes it again
+		client.Send(events[6])
+		s.await(t, events...)
+		Equal(t, "gaps", r.gaps(), []string{
+			`{"reason":"stream_recreated","sink":"s","firstStreamSeq":3}`, `{"reason":"stream_recreated","sink":"s","firstStreamSeq":5}`,
+		})
+	})
+}
+
+func TestRecordsThatTheStreamLostItsTail(t *testing.T) {
+	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+		server, client, run := setUp(t)
+		events := run.Many(9)
+		client.CreateAudit().Send(events[:2]...)
+		server.Stop()
+		messages, earlier := filepath.Join(server.Options.StoreDir, "jetstream", "$G", "streams", "AUDIT", "msgs"), filepath.Join(t.TempDir(), "msgs")
+		Check(t, os.CopyFS(earlier, os.DirFS(messages)))
+		r := start(t, server.Start().URL, route)
+		client.Send(events[2:4]...)
+		s.await(t, events[:4]...)
+		Check(t, r.stop())
+
+		server.Stop()
+		Check(t, errors.Join(os.RemoveAll(messages), os.CopyFS(messages, os.DirFS(earlier))))
+		server.Start()
+		client.Send(events[4:]...) // these take the sequence numbers 3 and 4 again
+		r = start(t, server.URL, route)
+		s.await(t, events...)
+		Equal(t, "gaps", r.gaps(), []string{`{"reason":"stream_lost_tail","sink":"s","firstStreamSeq":3,"lastStreamSeq":4}`})
+	})
+}
+
+func TestRecordsThatRetentionOvertookIt(t *testing.T) {
+	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+		server, client, run := setUp(t)
+		events := run.Many(12)
+		client.CreateAudit(func(c *jetstream.StreamConfig) { c.Discard, c.MaxMsgs = jetstream.DiscardOld, 3 }).Send(events[:4]...)
+		r := start(t, server.URL, route)
+		s.await(t, events[1:4]...)
+		Check(t, r.stop())
+		Equal(t, "gaps of a new sink", r.gaps(), nil)
+
+		client.Send(events[4:]...)
+		r = start(t, server.URL, route)
+		s.await(t, slices.Concat(events[1:4], events[9:])...)
+		Equal(t, "gaps", r.gaps(), []string{`{"count":5,"reason":"stream_retention","sink":"s","firstStreamSeq":5,"lastStreamSeq":9}`})
+	})
+}
+
+func TestRecordsAHoleThatItReadsPast(t *testing.T) {
+	server, client, run := setUp(t)
+	events := run.Many(3)
+	client.CreateAudit().Send(events...)
+	Check(t, Must(client.Stream(ctx, "AUDIT")).DeleteMsg(ctx, 2))
+	s := &sink{}
+	r := start(t, server.URL, shipper.Route{Name: "s", Sink: s})
+	s.await(t, events[0], events[2])
+	Equal(t, "gaps", r.gaps(), []string{`{"count":1,"reason":"stream_retention","sink":"s","firstStreamSeq":2,"lastStreamSeq":2}`})
+}
+
+func TestAnotherStoreUnderTheSameNameIsRefused(t *testing.T) {
+	server, client, run := setUp(t)
+	event := run.Next()
+	client.CreateAudit().Send(event)
+	first, second := &store{identity: "one"}, &store{identity: "two"}
+	r := start(t, server.URL, shipper.Route{Name: "archive", Sink: first})
+	first.await(t, event)
+	Check(t, r.stop())
+
+	if err := start(t, server.URL, shipper.Route{Name: "archive", Sink: second}).stop(); !errors.Is(err, shipper.ErrNameTaken) {
+		t.Errorf("got %v, want ErrNameTaken", err)
+	}
+	start(t, server.URL, shipper.Route{Name: "archive", Sink: second, Replace: true})
+	second.await(t, event)
+}
+
+func TestAStandbyTakesOverFromAShipperThatStops(t *testing.T) {
+	server, client, run := setUp(t)
+	events, first, second := run.Many(2), &sink{}, &sink{}
+	active := start(t, server.URL, shipper.Route{Name: "s", Sink: first})
+	standby := start(t, server.URL, shipper.Route{Name: "s", Sink: second})
+	Equal(t, "standby", standby.Stats()[0].Standby, true)
+	client.Send(events[0])
+	first.await(t, events[0])
+	Check(t, active.stop())
+	client.Send(events[1])
+	second.await(t, events[1])
+}
