@@ -54,17 +54,18 @@ func TestARealReceiver(t *testing.T) {
 		}
 		client.Send(sent[name]...)
 	}
-	query := func(q string) []string {
-		_, body := fetch("http://" + web + "/select/logsql/query?query=" + url.QueryEscape(q))
-		return Lines(body)
-	}
-	Eventually(t, "every event can be found", func() bool { return len(query("*")) >= 2*len(receivers) })
-	Equal(t, "records", len(query("*")), 2*len(receivers))
+	var records []string
+	Eventually(t, "every event can be found", func() bool {
+		_, body := fetch("http://" + web + "/select/logsql/query?query=" + url.QueryEscape("* | unpack_json keep_original_fields"))
+		records = Lines(body)
+		return len(records) >= 2*len(receivers)
+	})
+	Equal(t, "records", len(records), 2*len(receivers))
 	for name, r := range receivers {
 		for i, event := range sent[name] {
-			found := query(fmt.Sprintf(`* | unpack_json keep_original_fields | filter %q:=%q`, r.id, gjson.Get(event, "id").Str))
+			found := Where(records, gjson.Escape(r.id), gjson.Get(event, "id").Str)
 			if len(found) != 1 {
-				t.Errorf("%s: %d records of one event among\n%s", name, len(found), strings.Join(query("*"), "\n"))
+				t.Errorf("%s: %d records of one event among\n%s", name, len(found), strings.Join(records, "\n"))
 				continue
 			}
 			record, timeKey := gjson.Parse(found[0]).Map(), "_time"

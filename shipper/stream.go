@@ -21,6 +21,7 @@ type Stream struct {
 	MaxAge   time.Duration // default 30 days; negative for no limit
 	MaxBytes int64         // default: the server's limit
 	Replicas int           // default 1
+	Compress bool          // with S2, which saves disk and costs speed
 }
 
 func (s Stream) deadName() string               { return s.Name + "_DEAD" }
@@ -47,11 +48,15 @@ func (s *Shipper) prepare(ctx context.Context) (jetstream.Stream, jetstream.KeyV
 	defer s.setup.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
+	compression := jetstream.NoCompression
+	if s.stream.Compress {
+		compression = jetstream.S2Compression
+	}
 	stream, err := s.ensure(ctx, jetstream.StreamConfig{
 		Name: s.stream.Name, Description: "slogtrail audit events", Subjects: []string{s.stream.Prefix + ".>"},
 		MaxAge: max(0, cmp.Or(s.stream.MaxAge, 30*24*time.Hour)), MaxBytes: cmp.Or(s.stream.MaxBytes, -1),
 		Replicas: s.stream.Replicas, Discard: jetstream.DiscardNew, DenyDelete: true, DenyPurge: true,
-		AllowAtomicPublish: natsconn.ServerAtLeast(s.nc, 2, 12, 1),
+		Compression: compression, AllowAtomicPublish: natsconn.ServerAtLeast(s.nc, 2, 12, 1),
 	})
 	if err != nil {
 		return nil, nil, err

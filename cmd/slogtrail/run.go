@@ -20,7 +20,7 @@ import (
 )
 
 func runCommand() *cobra.Command {
-	var t target
+	t := target{config.Flags{Serving: true}}
 	var check, probe bool
 	var replace []string
 	cmd := &cobra.Command{

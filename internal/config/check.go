@@ -21,18 +21,6 @@ func (c *Config) check(src *source) {
 	c.checkNATS(src)
 	src.fail("stream.name", natsconn.CheckName(c.Stream.Name))
 	src.fail("stream.prefix", natsconn.CheckPrefix(c.Stream.Prefix))
-	if c.Stream.Replicas > 5 || c.Stream.Replicas > 1 && c.NATS.URL == "" {
-		src.failf("stream.replicas", "expected 1 with the embedded server, and up to 5 with a cluster")
-	}
-	src.fail("http.listen", checkAddress(c.HTTP.Listen))
-	_, err := c.HTTP.TLS.Server()
-	src.fail("http.tls", err)
-	switch exposed := !loopback.Host(c.HTTP.Listen); {
-	case exposed && c.HTTP.NoAuth:
-		src.failf("http.listen", "without authentication, only a loopback address such as %s is allowed", DefaultHTTPListen)
-	case exposed && c.HTTP.TLS == nil:
-		c.warn("HTTP is served beyond loopback without TLS, so tokens travel in the clear; set http.tls or put a proxy in front")
-	}
 	if len(c.Sinks) == 0 {
 		src.failf("sinks", "expected at least one sink; leave the key out for the default archive and index")
 	}
@@ -68,9 +56,24 @@ func (c *Config) checkNATS(src *source) {
 		}
 		_, err := n.ClientOptions()
 		src.fail("nats", err)
-		return
 	}
-	if src.failed("nats.url") {
+}
+
+func (c *Config) checkServers(src *source) {
+	if c.Stream.Replicas > 5 || c.Stream.Replicas > 1 && c.NATS.URL == "" {
+		src.failf("stream.replicas", "expected 1 with the embedded server, and up to 5 with a cluster")
+	}
+	src.fail("http.listen", checkAddress(c.HTTP.Listen))
+	_, err := c.HTTP.TLS.Server()
+	src.fail("http.tls", err)
+	switch exposed := !loopback.Host(c.HTTP.Listen); {
+	case exposed && c.HTTP.NoAuth:
+		src.failf("http.listen", "without authentication, only a loopback address such as %s is allowed", DefaultHTTPListen)
+	case exposed && c.HTTP.TLS == nil:
+		c.warn("HTTP is served beyond loopback without TLS, so tokens travel in the clear; set http.tls or put a proxy in front")
+	}
+	n := c.NATS
+	if n.URL != "" || src.failed("nats.url") {
 		return
 	}
 	src.fail("nats.listen", checkAddress(n.Listen))
@@ -80,7 +83,7 @@ func (c *Config) checkNATS(src *source) {
 	if n.Credentials != "" || n.NKey != "" {
 		src.failf("nats.credentials", "credentials and nkey need an external server; set its url")
 	}
-	_, err := n.TLS.Server()
+	_, err = n.TLS.Server()
 	src.fail("nats.tls", err)
 }
 

@@ -70,6 +70,7 @@ type Stream struct {
 	MaxAge   Retention `yaml:"max_age"`
 	MaxBytes Size      `yaml:"max_bytes"`
 	Replicas int       `yaml:"replicas"`
+	Compress bool      `yaml:"compress"`
 }
 
 // HTTP is the server of the API, the page, health and metrics.
@@ -149,6 +150,8 @@ type Splunk struct {
 type Flags struct {
 	File, Data, NATS, Credentials, NATSListen, HTTP string
 	NoAuth                                          bool
+	// Serving says that the command starts the servers, whose settings are then checked too.
+	Serving bool
 }
 
 // Load returns the checked configuration, or every fault in it.
@@ -162,6 +165,9 @@ func Load(f Flags) (*Config, error) {
 	c.override(f, src)
 	c.fillDefaults(src)
 	c.check(src)
+	if f.Serving {
+		c.checkServers(src)
+	}
 	return c, src.err()
 }
 

@@ -19,7 +19,7 @@ func load(t *testing.T, text string, flags Flags) (*Config, error) {
 	Check(t, os.Mkdir("etc", 0o700))
 	Check(t, os.WriteFile("etc/secret", []byte("\ufefffrom-a-file\r\n"), 0o600))
 	Check(t, os.WriteFile("etc/c.yaml", []byte(text), 0o600))
-	flags.File = "etc/c.yaml"
+	flags.File, flags.Serving = "etc/c.yaml", true
 	return Load(flags)
 }
 

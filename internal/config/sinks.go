@@ -138,5 +138,7 @@ func (c *Config) OfType(types ...string) []Sink {
 // ShipperStream returns the stream's settings.
 func (c *Config) ShipperStream() shipper.Stream {
 	s := c.Stream
-	return shipper.Stream{Name: s.Name, Prefix: s.Prefix, MaxAge: time.Duration(s.MaxAge), MaxBytes: int64(s.MaxBytes), Replicas: s.Replicas}
+	return shipper.Stream{
+		Name: s.Name, Prefix: s.Prefix, MaxAge: time.Duration(s.MaxAge), MaxBytes: int64(s.MaxBytes), Replicas: s.Replicas, Compress: s.Compress,
+	}
 }

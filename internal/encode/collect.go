@@ -114,8 +114,8 @@ func (e *Encoder) collectInline(ev *Event, v slog.Value, fromCall bool, depth in
 	if t := asTyped(v); t != nil {
 		plan, outcome, details := t.unpack()
 		in.action, in.outcome, in.typed = slog.StringValue(plan.Name), slog.StringValue(outcome), plan
-		if own, ok := details.Addr().Interface().(slog.LogValuer); ok {
-			in.details = ev.appendObject(in.details, "details", settle(slog.AnyValue(own)))
+		if plan.logValuer {
+			in.details = ev.appendObject(in.details, "details", settle(valueOf(details)))
 		} else {
 			in.details = appendStruct(in.details, details, plan.layout)
 		}
@@ -162,7 +162,9 @@ func (ev *Event) appendObject(dst []slog.Attr, name string, settled slog.Value) 
 
 // appendParty is appendObject for a subject or target, where text is the id.
 func (ev *Event) appendParty(dst []slog.Attr, name string, v slog.Value) []slog.Attr {
-	v = settle(v)
+	if v.Kind() != slog.KindGroup {
+		v = settle(v)
+	}
 	dst, ok := appendMembers(dst, v, 0)
 	if ok || isNull(v) {
 		return dst

@@ -3,6 +3,7 @@ package encode
 import (
 	"encoding"
 	"fmt"
+	"log/slog"
 	"reflect"
 	"strconv"
 	"strings"
@@ -23,7 +24,7 @@ func Compile(name, doc string, t, fingerprint reflect.Type) *Plan {
 		p.err = fmt.Errorf("details must be a struct, not %s", t)
 		return p
 	}
-	p.layout = layoutOf(t)
+	p.layout, p.logValuer = layoutOf(t), reflect.PointerTo(t).Implements(reflect.TypeFor[slog.LogValuer]())
 	p.Fields, p.err = compiler{fingerprint}.fields(t, 0)
 	return p
 }

@@ -122,7 +122,9 @@ func (e *Encoder) classify(ev *Event) (string, *Plan) {
 
 // word returns the text of v, or the rule that v breaks.
 func word(v slog.Value) (s, rule string) {
-	v = settle(v)
+	if v.Kind() != slog.KindString {
+		v = settle(v)
+	}
 	s, ok := asText(v)
 	switch {
 	case s != "":
@@ -142,8 +144,11 @@ const (
 
 func (e *Encoder) writeEnvelope(ev *Event, r *slog.Record, scope *Scope) {
 	in := &ev.in
-	ev.Created = time.Now()
 	when := r.Time
+	// A time with a monotonic reading came from the clock, which need not be asked again.
+	if ev.Created = when; when == when.Round(0) { //nolint:staticcheck // Equal ignores just that reading
+		ev.Created = time.Now()
+	}
 	if when.IsZero() {
 		when = ev.Created
 	} else if !printableTime(when) {
@@ -170,14 +175,14 @@ func (e *Encoder) writeEnvelope(ev *Event, r *slog.Record, scope *Scope) {
 	ev.seqAt = len(ev.buf)
 
 	ev.limit = subjectEnd
-	if !ev.section("subject", SubjectFields, in.subject) {
+	if !ev.section("subject", `,"subject":{`, SubjectFields, in.subject) {
 		ev.buf = append(ev.buf, `,"subject":{"type":"anonymous"}`...)
 	}
 	ev.limit = detailsEnd
 	ev.optional(&workspaceField, in.workspace)
 	ev.whoEnd = len(ev.buf)
-	ev.section("target", TargetFields, in.target)
-	ev.section("http", HTTPFields, in.http)
+	ev.section("target", `,"target":{`, TargetFields, in.target)
+	ev.section("http", `,"http":{`, HTTPFields, in.http)
 	ev.payloadAt = len(ev.buf)
 }
 

@@ -16,6 +16,9 @@ func (ev *Event) writeDetails(plan *Plan, claimed string) {
 	if plan != nil {
 		fields = plan.Fields
 	}
+	if !ev.Unclassified() && ev.plainObject(`,"details":{`, fields, ev.in.details) {
+		return
+	}
 	slots := ev.pushSlots(len(fields))
 	for i, a := range ev.in.details {
 		switch at := fieldIndex(fields, a.Key); {
@@ -40,9 +43,12 @@ func (ev *Event) writeDetails(plan *Plan, claimed string) {
 }
 
 // section writes one object of the envelope and reports whether it had content.
-func (ev *Event) section(name string, fields []Field, attrs []slog.Attr) bool {
+func (ev *Event) section(name, opening string, fields []Field, attrs []slog.Attr) bool {
 	if len(attrs) == 0 {
 		return false
+	}
+	if name != "http" && ev.plainObject(opening, fields, attrs) {
+		return true
 	}
 	slots := ev.assign(name, fields, attrs)
 	if name == "http" {
@@ -50,11 +56,33 @@ func (ev *Event) section(name string, fields []Field, attrs []slog.Attr) bool {
 		ev.ip, _ = asText(slots[httpIP])
 	}
 	start := len(ev.buf)
-	ev.buf = append(append(append(ev.buf, `,"`...), name...), `":{`...)
+	ev.buf = append(ev.buf, opening...)
 	if !ev.members(name, fields, slots, false) {
 		ev.buf = ev.buf[:start]
 		return false
 	}
+	return true
+}
+
+// plainObject is the short way for most objects: members in declared order, all
+// plain text, none missing. For any other it writes nothing and returns false.
+func (ev *Event) plainObject(opening string, fields []Field, attrs []slog.Attr) bool {
+	start, next := len(ev.buf), 0
+	ev.buf = append(ev.buf, opening...)
+	complete := len(attrs) > 0
+	for i := 0; i < len(fields) && complete; i++ {
+		if f := &fields[i]; next < len(attrs) && attrs[next].Key == f.Name {
+			v := &attrs[next].Value
+			complete, next = v.Kind() == slog.KindString && ev.plainText(f, v.String()), next+1
+		} else {
+			complete = !f.Required
+		}
+	}
+	if !complete || next < len(attrs) {
+		ev.buf = ev.buf[:start]
+		return false
+	}
+	ev.buf = append(ev.buf, '}')
 	return true
 }
 
@@ -91,8 +119,15 @@ func (ev *Event) undeclared(a slog.Attr) {
 func (ev *Event) members(name string, fields []Field, slots []slog.Value, change bool) bool {
 	ev.path = append(ev.path, name)
 	for i := range fields {
-		if f := &fields[i]; f.Required || !isNull(slots[i]) {
-			ev.member(f, slots[i], change)
+		switch f, v := &fields[i], slots[i]; v.Kind() {
+		case slog.KindString:
+			if !ev.plainText(f, v.String()) {
+				ev.member(f, v, change)
+			}
+		default:
+			if f.Required || !isNull(v) {
+				ev.member(f, v, change)
+			}
 		}
 	}
 	ev.path = ev.path[:len(ev.path)-1]
@@ -105,10 +140,31 @@ func (ev *Event) members(name string, fields []Field, slots []slog.Value, change
 
 // optional writes a top-level member unless it is empty.
 func (ev *Event) optional(f *Field, v slog.Value) {
-	if k := v.Kind(); k == slog.KindString && v.String() == "" || k == slog.KindAny && v.Any() == nil {
-		return
+	if v.Kind() == slog.KindString {
+		if s := v.String(); s == "" || ev.plainText(f, s) {
+			return
+		}
 	}
-	ev.member(f, v, false)
+	if !isNull(v) {
+		ev.member(f, v, false)
+	}
+}
+
+// plainText is the short way of member for most values: text that can be copied as it is.
+func (ev *Event) plainText(f *Field, s string) bool {
+	b := ev.buf
+	if s == "" || len(s) > f.Max || f.Enum != nil || len(b)+len(s) > ev.limit {
+		return false
+	}
+	if class := classOf(s); class != 0 && (class&needsCare != 0 || mayHoldSecret(s, class)) {
+		return false
+	}
+	if b[len(b)-1] != '{' {
+		b = append(b, ',')
+	}
+	b = append(append(append(b, '"'), f.Name...), '"', ':', '"')
+	ev.buf = append(append(b, s...), '"')
+	return true
 }
 
 func (ev *Event) member(f *Field, v slog.Value, keepEmpty bool) {

@@ -54,7 +54,7 @@ func IsAuditInGroups(r *slog.Record) bool {
 }
 
 func mayBeMarker(key string) bool {
-	return key == "" || len(key) >= len("audit") && (lower(key[0]) == 'a' || key[0] == '_' || key[0] == '-')
+	return key == "" || len(key) >= len("audit") && (key[0]|0x20 == 'a' && key[1]|0x20 != 'c' || key[0] == '_' || key[0] == '-')
 }
 
 // mark returns the state of the marker after a. Others are keys renamed to audit.
@@ -69,6 +69,9 @@ func mark(a slog.Attr, marked bool, others []string, depth int) bool {
 			}
 		}
 		return marked
+	}
+	if a.Key == "audit" && a.Value.Kind() == slog.KindBool {
+		return a.Value.Bool()
 	}
 	if !sameKey(a.Key, "audit") && !slices.ContainsFunc(others, func(k string) bool { return sameKey(k, a.Key) }) {
 		return marked

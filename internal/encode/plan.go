@@ -70,9 +70,10 @@ type Plan struct {
 	Coalesce       time.Duration
 	Fields         []Field
 
-	own    bool     // one of the audit.* actions
-	layout []member // of the details struct; nil for a plan loaded from a file
-	err    error    // why the details struct is no allow-list; reported by NewCatalog
+	own       bool     // one of the audit.* actions
+	layout    []member // of the details struct; nil for a plan loaded from a file
+	logValuer bool     // the details struct says itself what to log
+	err       error    // why the details struct is no allow-list; reported by NewCatalog
 }
 
 // Own reports whether only slogtrail itself may log the action.

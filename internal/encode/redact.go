@@ -23,8 +23,8 @@ func redact(s string, limit int) (string, bool) {
 	const longestLead = 32 // from a secret's first byte to the byte that gives it away
 	var out []byte
 	done, noJWT := 0, 0
-	for i := 0; i < len(s) && len(out)+i-done < limit+longestLead; i++ {
-		if byteClass[s[i]]&nearSecret == 0 {
+	for i := 1; i < len(s) && len(out)+i-done < limit+longestLead; i++ {
+		if firstOf[s[i-1]]&secondOf[s[i]]&nearSecret == 0 {
 			continue
 		}
 		start, end := findSecret(s, i, &noJWT)
@@ -66,9 +66,9 @@ func findSecret(s string, i int, noJWT *int) (start, end int) {
 			return jwt(s, i-2, noJWT)
 		}
 	default:
-		if len(s) >= len("sk-")+minKeyTail {
-			if strings.HasPrefix(s[i:], "-----BEGIN ") {
-				return privateKey(s, i)
+		if len(s) >= shortestKey {
+			if strings.HasPrefix(s[i-1:], "-----BEGIN ") {
+				return privateKey(s, i-1)
 			}
 			return prefixedKey(s, i)
 		}
@@ -236,7 +236,10 @@ func privateKey(s string, start int) (int, int) {
 	return start, len(s)
 }
 
-const minKeyTail = 12
+const (
+	minKeyTail  = 12
+	shortestKey = len("sk-") + minKeyTail
+)
 
 // keyPrefixes start the keys of well-known services, and slogtrail's own tokens.
 var keyPrefixes = []string{

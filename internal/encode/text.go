@@ -1,33 +1,50 @@
 package encode
 
 import (
+	"strings"
 	"time"
 	"unicode/utf8"
 )
 
-// Classes of byte. Most strings hold none of these and are copied as they are.
+// Most strings need neither escaping nor redacting, and one pass without a branch
+// finds that out. Each bit below is a kind of pair of neighbouring bytes: the
+// pair a, b is of the kinds in firstOf[a] & secondOf[b].
 const (
-	needsCare  = 1 << iota // must be escaped, or starts a multi-byte rune
-	nearSecret             // part of every secret shape that findSecret knows
+	needsCare  = 1         // b must be escaped, or is part of a multi-byte rune
+	nearSecret = 0xff &^ 1 // every secret shape that findSecret knows has such a pair
+	sign       = 2         // b is = or :
+	space      = sign << 1 // b is the space after Bearer or Basic
 )
 
-var byteClass = func() (t [256]uint8) {
-	for c := range t {
-		if c < ' ' || c == '"' || c == '\\' || c >= 0x7f {
-			t[c] = needsCare
+var firstOf, secondOf = func() (first, second [256]uint8) {
+	for c := range first {
+		if first[c] = needsCare | sign; c < ' ' || c == '"' || c == '\\' || c >= 0x7f {
+			second[c] = needsCare
 		}
 	}
-	for _, c := range " _-.=:IJ" {
-		t[c] |= nearSecret
+	second['='], second[':'] = sign, sign
+	for i, c := range " _-.IJ" {
+		second[c] = sign << (i + 1)
 	}
-	return t
+	for _, lead := range append([]string{"bearer ", "BEARER ", "basic ", "BASIC ", "eyJ", "--"}, keyPrefixes...) {
+		at := 1 + strings.IndexAny(lead[1:], " _-.IJ")
+		first[lead[at-1]] |= second[lead[at]]
+	}
+	return first, second
 }()
 
 func classOf(s string) (class uint8) {
+	first := uint8(needsCare)
 	for i := range len(s) {
-		class |= byteClass[s[i]]
+		class |= first & secondOf[s[i]]
+		first = firstOf[s[i]]
 	}
 	return class
+}
+
+// mayHoldSecret rules out the short names, such as ws-7, that only have a key's punctuation.
+func mayHoldSecret(s string, class uint8) bool {
+	return class&(sign|space) != 0 || class&nearSecret != 0 && (len(s) >= shortestKey || strings.Contains(s, "eyJ"))
 }
 
 // appendClean appends s as a JSON string, redacted first and then cut to limit bytes.
@@ -67,7 +84,7 @@ func AppendString(dst []byte, s string) []byte {
 	dst = append(dst, '"')
 	done := 0
 	for i := 0; i < len(s); {
-		if byteClass[s[i]]&needsCare == 0 {
+		if secondOf[s[i]]&needsCare == 0 {
 			i++
 			continue
 		}
@@ -107,8 +124,9 @@ func (c *clock) append(dst []byte, t time.Time) []byte {
 		c.second, c.text = s, t.UTC().AppendFormat(c.text[:0], `"2006-01-02T15:04:05.000000000Z"`)
 	}
 	dst = append(dst, c.text...)
-	for i, n := len(dst)-3, t.Nanosecond(); dst[i] != '.'; i, n = i-1, n/10 {
-		dst[i] = byte('0' + n%10)
+	digits, n := dst[len(dst)-len(`000000000Z"`):], uint32(t.Nanosecond())
+	for i := 8; i >= 0; i, n = i-1, n/10 {
+		digits[i] = byte('0' + n%10)
 	}
 	return dst
 }

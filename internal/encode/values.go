@@ -175,12 +175,11 @@ func appendMembers(dst []slog.Attr, v slog.Value, depth int) ([]slog.Attr, bool)
 func appendStruct(dst []slog.Attr, rv reflect.Value, layout []member) []slog.Attr {
 	for i := range layout {
 		m := &layout[i]
-		f, err := rv.FieldByIndexErr(m.index)
-		switch {
-		case err != nil, m.omitZero && f.IsZero():
-		case m.isString:
-			dst = append(dst, slog.String(m.name, f.String()))
-		default:
+		if m.isString {
+			if s := rv.Field(m.index[0]).String(); s != "" || !m.omitZero {
+				dst = append(dst, slog.String(m.name, s))
+			}
+		} else if f, err := rv.FieldByIndexErr(m.index); err == nil && (!m.omitZero || !f.IsZero()) {
 			dst = append(dst, slog.Attr{Key: m.name, Value: valueOf(f)})
 		}
 	}
@@ -192,7 +191,7 @@ type member struct {
 	name     string
 	index    []int
 	omitZero bool
-	isString bool
+	isString bool // and not in an embedded struct
 }
 
 var layouts sync.Map // reflect.Type to []member
@@ -223,7 +222,7 @@ func layoutOf(t reflect.Type) []member {
 			name = f.Name
 		}
 		omitZero := strings.Contains(options, "omitempty") || strings.Contains(options, "omitzero")
-		layout = append(layout, member{name, f.Index, omitZero, f.Type == reflect.TypeFor[string]()})
+		layout = append(layout, member{name, f.Index, omitZero, f.Type == reflect.TypeFor[string]() && len(f.Index) == 1})
 	}
 	layouts.Store(t, layout)
 	return layout

@@ -13,6 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/queue"
 )
 
 // link is one connection. It never reconnects: the publisher replaces it, which
@@ -31,16 +32,15 @@ type link struct {
 	subjects map[string]string
 	msg      nats.Msg
 	timer    *time.Timer
-	atomic   bool      // the server, and as far as is known the stream, takes atomic batches
-	slowTill time.Time // until then, the stream is taken to sync each message
-	fastTill time.Time
+	atomic   bool // the server, and as far as is known the stream, takes atomic batches
+	pace     pace
 }
 
 func dial(ctx context.Context, o Options, service string, peers []string) (*link, error) {
 	ctx, cut := context.WithCancel(ctx)
 	l := &link{
 		prefix: o.Prefix, report: o.Report, cut: cut, subjects: map[string]string{},
-		replies: make(chan *nats.Msg, 4096), denied: make(chan error, 1), closed: make(chan struct{}),
+		replies: make(chan *nats.Msg, 2*queue.MaxBatch), denied: make(chan error, 1), closed: make(chan struct{}),
 	}
 	// An inbox of the service's own, so that permissions can keep it out of the shipper's.
 	ours := []nats.Option{nats.SetCustomDialer(dialer{ctx}), nats.CustomInboxPrefix(nats.InboxPrefix + service)}

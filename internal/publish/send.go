@@ -20,14 +20,9 @@ const (
 	// smallEvent is more than a gap event takes. A limit that refuses even
 	// this much is a fault to fix, not a reason to give events up.
 	smallEvent = 1024
-
-	// A stream that syncs each message is much faster with atomic batches,
-	// which share one sync; any other is slower. A producer may not ask the
-	// server which it is, so it times a few plain publishes now and then.
-	probeSize    = 32
-	slowPerEvent = 40 * time.Microsecond
-	slowHolds    = 10 * time.Second
-	fastHolds    = time.Second
+	// maxAtomic is the most that a server takes as one atomic batch, by default.
+	maxAtomic = 1000
+	minAtomic = 8 // a smaller one saves no syncs: it is staged on disk first
 )
 
 // send publishes up to n of the waiting records and returns those, in order,
@@ -36,17 +31,13 @@ func (l *link) send(ctx context.Context, waiting []*queue.Record, n int) ([]*que
 	now := time.Now()
 	var err error
 	switch {
-	case !l.atomic || n < probeSize || now.Before(l.fastTill):
+	case l.atomic && n >= minAtomic && now.Before(l.pace.slowTill):
+		err = l.sendAtomic(ctx, waiting[:min(n, maxAtomic)])
+	case !l.atomic || n < probeSize || now.Before(l.pace.fastTill):
 		err = l.sendEach(ctx, waiting[:n])
-	case now.Before(l.slowTill):
-		err = l.sendAtomic(ctx, waiting[:n])
 	default:
 		err = l.sendEach(ctx, waiting[:probeSize])
-		if time.Since(now) > probeSize*slowPerEvent {
-			l.slowTill = now.Add(slowHolds)
-		} else {
-			l.fastTill = now.Add(fastHolds)
-		}
+		l.pace.probed(now, time.Since(now))
 	}
 	return slices.DeleteFunc(waiting, func(r *queue.Record) bool { return r == nil }), err
 }

@@ -71,7 +71,7 @@ type Queue struct {
 	adopted  []*run
 	bytes    int64 // own, waiting
 	inMemory int64
-	spare    [][]byte   // memory for segments
+	memory   memory
 	drop     encode.Gap // drops that no queued event reports yet
 	lastGap  uint64     // seq of the newest gap event
 	lost     []encode.Gap
@@ -175,24 +175,6 @@ func (q *Queue) store(ev *encode.Event, from uint64, force bool) bool {
 	return true
 }
 
-func (q *Queue) storeInMemory(ev *encode.Event, from uint64, size int) int64 {
-	s := q.own.tail()
-	if s == nil || s.path != "" || cap(s.mem)-len(s.mem) < size {
-		s = &segment{}
-		if n := len(q.spare); n > 0 && cap(q.spare[n-1]) >= size {
-			s.mem, q.spare = q.spare[n-1], q.spare[:n-1]
-		} else {
-			s.mem = make([]byte, 0, max(size, int(min(q.maxMemory, readBytes))))
-		}
-		q.own.segments = append(q.own.segments, s)
-	}
-	s.mem = appendFrame(s.mem, q.service, ev, q.own.last+1, from)
-	n := int64(len(s.mem)) - s.size
-	s.size += n
-	q.inMemory += n
-	return n
-}
-
 func (q *Queue) wake() {
 	select {
 	case q.ready <- struct{}{}:
@@ -238,6 +220,7 @@ func (q *Queue) Close() (spooled, lost uint64) {
 	if q.spool != nil {
 		q.spool.stopTending()
 	}
+	defer q.memory.preparer.Wait()
 	q.mu.Lock()
 	defer q.unlock()
 	q.queueDrops()

@@ -12,9 +12,9 @@ import (
 )
 
 const (
-	// maxBatch is also the most that a NATS server takes as one atomic batch.
-	maxBatch  = 1000
-	readBytes = 1 << 20
+	// MaxBatch is the most records that Next returns.
+	MaxBatch  = 4000
+	readBytes = 2 << 20
 )
 
 // reader is the batch that the one reading goroutine has in hand.
@@ -97,8 +97,8 @@ func (q *Queue) head() (r *run, s *segment, unread extent) {
 
 // discard frees a settled segment. It releases the lock.
 func (q *Queue) discard(r *run, s *segment) {
-	if s.path == "" && len(q.spare) < 2 {
-		q.spare = append(q.spare, s.mem[:0])
+	if s.path == "" {
+		q.memory.giveBack(s.mem)
 	}
 	state := r.state
 	q.mu.Unlock()
@@ -144,7 +144,7 @@ func (r *run) hole(first, last uint64) encode.Gap {
 func (q *Queue) lose(gap encode.Gap) {
 	q.stats.Dropped += gap.Count
 	if gap.RunID == q.own.id { // for Stored, which asks soon after
-		q.lost = append(q.lost[max(0, len(q.lost)-maxBatch):], gap)
+		q.lost = append(q.lost[max(0, len(q.lost)-MaxBatch):], gap)
 	}
 	q.queueDrops()
 	q.queueGap(gap, q.own.last+1)
@@ -181,7 +181,7 @@ func (rd *reader) read(unread extent) error {
 			rd.records, rd.settled = append(rd.records, *record), record.seq
 		}
 		r.damaged = record == nil
-		return len(rd.records) < maxBatch
+		return len(rd.records) < MaxBatch
 	}))
 	return nil
 }

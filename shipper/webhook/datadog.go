@@ -6,29 +6,32 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
 func datadogFormat(s *Sink) (format, error) {
 	return format{
-		contentType: "application/json", tokenHeader: "DD-API-KEY", maxEvents: 1000, maxBytes: 5_000_000, maxEvent: 990_000,
-		entry: s.datadogEntry, join: array, read: readUnlessPage("Datadog"),
+		contentType: "application/json", tokenHeader: "DD-API-KEY", maxEvents: 1000, maxBytes: 5_000_000,
+		maxEvent: 490_000, // escaping can double it, and an entry is cut at 1 MB
+		entry:    s.datadogEntry, join: array, read: readUnlessPage("Datadog"),
 	}, nil
 }
 
-// datadogEntry adds the reserved attributes. Datadog drops an entry stamped more
-// than 18 hours back without a word; the true time is in "time", which it ignores.
+// datadogEntry sends the event as the text of the message, which Datadog parses
+// into attributes; compatible receivers take only text there. An entry stamped
+// more than 18 hours back is dropped without a word, so an old one keeps its true
+// time only in "time", which Datadog does not read as a date.
 func (s *Sink) datadogEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
-	when := stamp(e, cmp.Or(s.opts.MaxAge, 17*time.Hour), time.Hour)
-	dst = fmt.Appendf(dst, `{"timestamp":%d,"ddsource":"slogtrail",`, when.UnixMilli())
-	dst = member(dst, "hostname", field(e, "replicaId"))
-	dst = member(dst, "message", cmp.Or(field(e, "msg"), e.Action))
 	if mapping := s.opts.Mapping; mapping != "" && mapping != "native" {
 		// Nested, because their status, service and @timestamp mean other things here.
-		dst = member(member(dst, "service", e.Service), "level", field(e, "level"))
-		return append(append(fmt.Appendf(dst, "%q:", mapping), doc...), '}')
+		wrapped := member(member([]byte("{"), "msg", field(e, "msg")), "level", field(e, "level"))
+		doc = fmt.Appendf(wrapped, "%q:%s}", mapping, doc)
 	}
-	return append(dst, doc[1:]...)
+	when := stamp(e, cmp.Or(s.opts.MaxAge, 17*time.Hour), time.Hour)
+	dst = fmt.Appendf(dst, `{"timestamp":%d,"ddsource":"slogtrail",`, when.UnixMilli())
+	dst = member(member(dst, "hostname", field(e, "replicaId")), "service", e.Service)
+	return append(encode.AppendString(append(dst, `"message":`...), string(doc)), '}')
 }
 
 // readUnlessPage is readStatus for an API that never answers with a web page.

@@ -60,7 +60,7 @@ func TestTheTrueTimeSurvivesInAnOldBacklog(t *testing.T) {
 	}{
 		{"splunk", "time", "event.time", func(v gjson.Result) time.Time { return time.Unix(v.Int(), 0) }, true},
 		{"elasticsearch", `..1.\@timestamp`, "..1.time", gjson.Result.Time, true},
-		{"datadog", "0.timestamp", "0.time", func(v gjson.Result) time.Time { return time.UnixMilli(v.Int()) }, false},
+		{"datadog", "0.timestamp", "0.message.@fromstr.time", func(v gjson.Result) time.Time { return time.UnixMilli(v.Int()) }, false},
 		{"loki", "streams.0.values.0.0", "streams.0.values.0.1.@fromstr.time", func(v gjson.Result) time.Time { return time.Unix(0, v.Int()) }, false},
 		{"sentinel", "0.TimeGenerated", "0.EventTime", gjson.Result.Time, false},
 	} {
