@@ -159,7 +159,7 @@ func bareInserts(b *testing.B, events []string) float64 {
 			for _, row := range batch {
 				Must(insert.Exec(row...))
 			}
-			Check(b, errors.Join(insert.Close(), tx.Commit()))
+			Check(b, errors.Join(insert.Close(), tx.Commit())) //nolint:sqlclosecheck // closed here
 		}
 	}))
 }

@@ -96,7 +96,7 @@ func TestCredentialsOfAnExternalServer(t *testing.T) {
 			Contains(t, refused, b.address)
 			Lacks(t, refused, "s3cret")
 			s := newSite(t, b.url, "")
-			s.flags, s.env = nil, append(c.env, "NATS_URL="+b.url)
+			s.flags, s.env = nil, append([]string{"NATS_URL=" + b.url}, c.env...)
 			s.up().command("status").exits(0)
 		})
 	}

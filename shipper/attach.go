@@ -32,7 +32,7 @@ func (w *worker) attach(ctx context.Context) (*attachment, error) {
 		return nil, nats.ErrDisconnected
 	}
 	a := &attachment{worker: w, reconnects: w.nc.Stats().Reconnects}
-	_, kv, err := w.prepare(ctx)
+	kv, err := w.prepare(ctx)
 	if err != nil {
 		return nil, err
 	}

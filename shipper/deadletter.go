@@ -51,7 +51,7 @@ func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 	defer cancel()
 	_, err := w.js.PublishMsg(ctx, msg)
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
-		_, _, _ = w.prepare(ctx) // for the next attempt
+		_, _ = w.prepare(ctx) // for the next attempt
 	}
 	if err != nil {
 		return fmt.Errorf("set message %s aside in %s: %w", seq, w.stream.deadName(), err)

@@ -271,7 +271,8 @@ func TestARefusedEventIsSetAsideOnlyWhenOthersAreAccepted(t *testing.T) {
 	Eventually(t, "the last is set aside", func() bool { return r.Stats()[0].DeadLettered == 2 })
 	Equal(t, "dead letters", client.Stored("AUDIT_DEAD"), []string{poison, last})
 
-	for d := range r.DeadLetters(ctx, "s") {
+	for d, err := range r.DeadLetters(ctx, "s") {
+		Check(t, err)
 		refusePoison.Store(true)
 		Fails(t, r.Retry(ctx, route, d), "400 too odd")
 		refusePoison.Store(false)

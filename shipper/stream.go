@@ -43,7 +43,7 @@ func (s *Shipper) open(ctx context.Context) (jetstream.Stream, error) {
 }
 
 // prepare creates what is missing: the stream, the dead letters and the sinks' state.
-func (s *Shipper) prepare(ctx context.Context) (jetstream.Stream, jetstream.KeyValue, error) {
+func (s *Shipper) prepare(ctx context.Context) (jetstream.KeyValue, error) {
 	s.setup.Lock()
 	defer s.setup.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
@@ -59,7 +59,7 @@ func (s *Shipper) prepare(ctx context.Context) (jetstream.Stream, jetstream.KeyV
 		Compression: compression, AllowAtomicPublish: natsconn.ServerAtLeast(s.nc, 2, 12, 1),
 	})
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	config := stream.CachedInfo().Config
 	if !s.warned {
@@ -69,7 +69,7 @@ func (s *Shipper) prepare(ctx context.Context) (jetstream.Stream, jetstream.KeyV
 		}
 	}
 	if _, err := s.ensureDead(ctx, config.Replicas); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	kv, err := s.js.KeyValue(ctx, s.stream.bucket())
 	if errors.Is(err, jetstream.ErrBucketNotFound) {
@@ -78,9 +78,9 @@ func (s *Shipper) prepare(ctx context.Context) (jetstream.Stream, jetstream.KeyV
 		})
 	}
 	if err != nil {
-		return nil, nil, fmt.Errorf("open bucket %s: %w", s.stream.bucket(), err)
+		return nil, fmt.Errorf("open bucket %s: %w", s.stream.bucket(), err)
 	}
-	return stream, kv, nil
+	return kv, nil
 }
 
 func (s *Shipper) ensureDead(ctx context.Context, replicas int) (jetstream.Stream, error) {

@@ -88,7 +88,7 @@ func (w *worker) run(ctx context.Context) error {
 		}
 		switch {
 		case ctx.Err() != nil:
-			return nil
+			return nil //nolint:nilerr // asked to stop
 		case errors.Is(err, ErrNameTaken):
 			return fmt.Errorf("sink %q: %w", w.Name, err)
 		case w.nc.IsClosed():

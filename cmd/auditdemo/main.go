@@ -40,7 +40,7 @@ func run() error {
 	if err != nil {
 		return err
 	}
-	defer audit.Close(context.Background()) //nolint:errcheck // OnError hears of a loss
+	defer audit.Close(context.Background()) // OnError hears of a loss
 	log := slog.New(audit)
 
 	listener, err := net.Listen("tcp", *listen)

@@ -100,7 +100,8 @@ func (q *query) run(ctx context.Context, params url.Values) error {
 	if err != nil || q.limit < 0 {
 		return usage(cmp.Or(err, errors.New("--limit cannot be negative")))
 	}
-	shown, more := 0, false
+	var shown int
+	var more bool
 	if q.archive != "" {
 		limit := q.limit
 		if limit > 0 {

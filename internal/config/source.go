@@ -84,8 +84,8 @@ func (s *source) fail(path string, err error) {
 		s.faults = append(s.faults, fault{path, 0, origin + ": " + text})
 		return
 	}
-	line, at := 0, path
-	for line = s.lines[at]; line == 0 && at != ""; line = s.lines[at] { // a missing key is reported at its parent
+	line := s.lines[path]
+	for at := path; line == 0 && at != ""; line = s.lines[at] { // a missing key is reported at its parent
 		at = at[:max(strings.LastIndexAny(at, ".["), 0)]
 	}
 	if path != "" {

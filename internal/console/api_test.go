@@ -73,7 +73,7 @@ func TestTheOpenAPIFileDescribesTheRoutes(t *testing.T) {
 
 func TestEveryRouteNeedsAToken(t *testing.T) {
 	f := newFixture(t, false)
-	revoked := f.limitedTo("red")
+	revoked := f.redToken()
 	Must(f.opts.Tokens.Revoke("of red"))
 	for _, r := range append(routes, route{pattern: "GET /v1/unknown"}) {
 		for _, secret := range []string{"", "wrong-s3cret", revoked} {
@@ -104,7 +104,7 @@ func TestWithoutAuthOnlyLocalNamesAreServed(t *testing.T) {
 
 func TestALimitedTokenSeesNoOtherTenant(t *testing.T) {
 	f := newFixture(t, false)
-	red := f.limitedTo("red")
+	red := f.redToken()
 	ours, theirs := f.run.Next(in("red")), f.run.Next(in("blue"))
 	tail := bufio.NewScanner(f.open(red, "/v1/tail").Body)
 	f.add(theirs, f.run.Next(in("")), ours)
@@ -222,7 +222,7 @@ func TestTailResumesAndEndsWithItsToken(t *testing.T) {
 	f.add(events[1])
 	Equal(t, "live", nextData(first), events[1])
 
-	resumed := bufio.NewScanner(f.open(f.limitedTo("red"), "/v1/tail", "Last-Event-ID", start).Body)
+	resumed := bufio.NewScanner(f.open(f.redToken(), "/v1/tail", "Last-Event-ID", start).Body)
 	Equal(t, "resumed", nextData(resumed), events[1])
 	Must(f.opts.Tokens.Revoke("of red"))
 	f.add(events[2])

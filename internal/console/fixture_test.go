@@ -74,7 +74,8 @@ func (f *fixture) add(events ...string) {
 	}
 }
 
-func (f *fixture) open(secret, path string, header ...string) *http.Response {
+// open leaves the body open until the test ends.
+func (f *fixture) open(secret, path string, header ...string) http.Response {
 	f.t.Helper()
 	r := Must(http.NewRequestWithContext(f.t.Context(), http.MethodGet, f.url+path, nil))
 	if secret != "" {
@@ -84,9 +85,10 @@ func (f *fixture) open(secret, path string, header ...string) *http.Response {
 		r.Header.Set(pair[0], pair[1])
 	}
 	r.Host = r.Header.Get("Host")
-	response := Must(http.DefaultClient.Do(r))
+	response, err := http.DefaultClient.Do(r)
+	Check(f.t, err)
 	f.t.Cleanup(func() { response.Body.Close() })
-	return response
+	return *response
 }
 
 func (f *fixture) get(secret, path string, header ...string) (int, string) {
@@ -104,8 +106,9 @@ func (f *fixture) ok(secret, path string) string {
 	return body
 }
 
-func (f *fixture) limitedTo(workspace string) string {
-	_, secret, err := f.opts.Tokens.Create("of "+workspace, workspace)
+// redToken is limited to the workspace "red".
+func (f *fixture) redToken() string {
+	_, secret, err := f.opts.Tokens.Create("of red", "red")
 	Check(f.t, err)
 	return secret
 }

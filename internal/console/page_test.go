@@ -223,7 +223,7 @@ func TestEventTextIsOnlyEverText(t *testing.T) {
 		`"subject":"text","http":[1],"details":null,"violations":[null,{"rule":"constructor"}],"payload":{"request":7},"repeats":"x"}`)
 	f.add()
 
-	b.do(chromedp.Navigate(f.url + "/#token=" + f.limitedTo("red")))
+	b.do(chromedp.Navigate(f.url + "/#token=" + f.redToken()))
 	b.awaitRows(2)
 	Equal(t, "the address after signing in by link", b.eval("location.href"), f.url+"/")
 	shown := strings.TrimSuffix(markup, "\u202e") + `\u202e`

@@ -130,7 +130,7 @@ func (c *console) tail(k *call) error {
 		case err != nil && first:
 			return err
 		case err != nil:
-			return nil //nolint:nilerr // the client reconnects, and is told then
+			return nil // the client reconnects, and is told then
 		case first:
 			c.recordRead(k, "tail")
 			k.w.Header().Set("Content-Type", "text/event-stream")
@@ -144,7 +144,7 @@ func (c *console) tail(k *call) error {
 		}
 		if cursor = next; part.Len() > 0 {
 			if lastSent = time.Now(); c.send(k, &part) != nil {
-				return nil //nolint:nilerr // the client has gone, or may no longer listen
+				return nil // the client has gone, or may no longer listen
 			}
 		}
 		if !more {

@@ -165,7 +165,7 @@ func (d *demo) startReplica(natsURL, name, peer string) (string, error) {
 		return "", errors.New(name + " did not start")
 	}
 	go func() {
-		for lines.Scan() { //nolint:revive // its ordinary log is not part of the show
+		for lines.Scan() { // its ordinary log is not part of the show
 		}
 	}()
 	return first.URL, nil

@@ -38,18 +38,19 @@ func (e *Encoder) IsAudit(b *Bound, r *slog.Record) bool {
 // attributes given under WithGroup appear inside named groups.
 func IsAuditInGroups(r *slog.Record) bool {
 	marked := false
-	var visit func(slog.Attr) bool
-	visit = func(a slog.Attr) bool {
+	var visit func(slog.Attr)
+	visit = func(a slog.Attr) {
 		if a.Value.Kind() != slog.KindGroup {
 			marked = mark(a, marked, nil, 0)
-			return true
+			return
 		}
 		for _, member := range a.Value.Group() {
 			visit(member)
 		}
-		return true
 	}
-	r.Attrs(visit)
+	for a := range r.Attrs {
+		visit(a)
+	}
 	return marked
 }
 

@@ -25,8 +25,7 @@ func (ev *Event) violate(name, rule string) {
 	}
 	// The name may be a map key, and so anything at all.
 	name, _ = redact(name, MaxNameBytes)
-	path := append(ev.path, Cut(name, MaxNameBytes))
-	path = slices.DeleteFunc(slices.Clone(path), func(s string) bool { return s == "" })
+	path := slices.DeleteFunc(append(slices.Clone(ev.path), Cut(name, MaxNameBytes)), func(s string) bool { return s == "" })
 	v := Violation{Cut(strings.ToValidUTF8(strings.Join(path, "."), "\ufffd"), MaxNameBytes), rule}
 	if !slices.Contains(ev.Violations, v) {
 		ev.Violations = append(ev.Violations, v)

@@ -124,7 +124,7 @@ func (s *scanner) next() (piece, error) {
 			s.text()
 		}
 		if s.midLine = true; s.fault != nil {
-			return piece{line: line, fault: s.fault}, nil
+			return piece{line: line, fault: s.fault}, nil //nolint:nilerr // one bad piece does not end the input
 		}
 		return piece{line: line, bytes: s.buf}, nil
 	}

@@ -101,7 +101,7 @@ func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 			return err
 		case err != nil:
 			p.addJunk(text, offset, line)
-			return nil
+			return nil //nolint:nilerr // it becomes a finding
 		}
 		v.endJunk(p)
 		if v.link(&r, name, line); exists {

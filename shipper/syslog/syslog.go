@@ -146,7 +146,7 @@ func (s *Sink) Close() error {
 		return nil
 	}
 	_ = s.conn.Close() // it may be broken already
-	<-s.gone
+	_ = <-s.gone // the reader has ended
 	s.conn = nil
 	return nil
 }

@@ -106,7 +106,8 @@ func ship(t *testing.T, o webhook.Options, messages ...string) *shipping {
 func (s *shipping) settled(t *testing.T, n uint64) (dead []string) {
 	t.Helper()
 	Eventually(t, "the events are settled", func() bool { return s.Stats()[0].Delivered+s.Stats()[0].DeadLettered >= n })
-	for d := range s.DeadLetters(ctx, "") {
+	for d, err := range s.DeadLetters(ctx, "") {
+		Check(t, err)
 		dead = append(dead, gjson.GetBytes(d.Body, "msg").Str+": "+d.Reason)
 	}
 	return dead

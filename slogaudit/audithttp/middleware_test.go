@@ -154,7 +154,9 @@ func TestIDsFollowARequestAcrossServices(t *testing.T) {
 		r.Header.Set("Traceparent", parent)
 		near, _ := serve(t, audithttp.Options{}, r, func(_ *slog.Logger, _ http.ResponseWriter, r *http.Request) {
 			out := Must(http.NewRequestWithContext(r.Context(), http.MethodGet, peer.URL, nil))
-			Must((&http.Client{Transport: audithttp.Transport(nil)}).Do(out)).Body.Close()
+			response, err := (&http.Client{Transport: audithttp.Transport(nil)}).Do(out)
+			Check(t, err)
+			response.Body.Close()
 			Equal(t, "the caller's headers", len(out.Header), 0)
 		})
 		peer.Close()
@@ -221,7 +223,8 @@ func TestStreamingBehavesAsWithoutTheMiddleware(t *testing.T) {
 			{"/large", strings.Repeat("x", large-1) + "\n", strings.Repeat("x", large-1) + "\n", 200, large},
 		} {
 			before := len(rec.Events())
-			response := Must(server.Client().Do(Must(http.NewRequestWithContext(ctx, http.MethodPost, server.URL+c.path, strings.NewReader(c.send)))))
+			response, err := server.Client().Do(Must(http.NewRequestWithContext(ctx, http.MethodPost, server.URL+c.path, strings.NewReader(c.send))))
+			Check(t, err)
 			if Must(bufio.NewReader(response.Body).ReadString('\n')) != c.line {
 				t.Errorf("%s: wrong body", c.path)
 			}
