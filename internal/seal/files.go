@@ -3,6 +3,7 @@ package seal
 import (
 	"cmp"
 	"compress/gzip"
+	"context"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -58,6 +59,9 @@ func (n Name) Seal() string { return n.stem() + ".seal" }
 func (n Name) Compare(o Name) int {
 	return cmp.Or(cmp.Compare(n.Day, o.Day), cmp.Compare(n.Part, o.Part))
 }
+
+// InFuture reports whether the name's day is further ahead than two clocks differ.
+func (n Name) InFuture() bool { return n.Day > Day(time.Now().Add(24*time.Hour)) }
 
 // Next returns the name that follows n on the given day, or on n's if the clock went back.
 func (n Name) Next(day string) Name {
@@ -124,13 +128,26 @@ func (c counter) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Digest describes up to limit bytes of a file from offset on. A file that does not exist is empty.
+// IsDamage reports whether an error from reading a file is about its gzip format,
+// which trying again does not mend.
+func IsDamage(err error) bool {
+	_, fromDisk := errors.AsType[*os.PathError](err)
+	return err != nil && !fromDisk && !errors.Is(err, context.Canceled) && !errors.Is(err, ErrNewer)
+}
+
+// Digest describes up to limit bytes of a file from offset on. A file that does
+// not exist, or is damaged gzip, is empty.
 func Digest(dir, file string, offset, limit int64) (Extent, error) {
+	e, err := digest(dir, file, offset, limit)
+	if errors.Is(err, os.ErrNotExist) || IsDamage(err) {
+		return Extent{File: file, Offset: offset}, nil
+	}
+	return e, err
+}
+
+func digest(dir, file string, offset, limit int64) (Extent, error) {
 	e := Extent{File: file, Offset: offset}
 	f, err := Open(dir, file, nil)
-	if errors.Is(err, os.ErrNotExist) {
-		return e, nil
-	}
 	if err != nil {
 		return e, err
 	}

@@ -59,7 +59,7 @@ func ReadTail(dir string, name Name) (Tail, error) {
 		offset int64
 	}
 	f, err := Open(dir, name.Seal(), nil)
-	if errors.Is(err, os.ErrNotExist) {
+	if errors.Is(err, os.ErrNotExist) || IsDamage(err) {
 		return Tail{}, nil
 	}
 	if err != nil {
@@ -71,7 +71,7 @@ func ReadTail(dir string, name Name) (Tail, error) {
 		ring[n%kept] = entry{append(ring[n%kept].line[:0], line...), offset}
 		n++
 		return nil
-	}); err != nil {
+	}); err != nil && !IsDamage(err) {
 		return Tail{}, fmt.Errorf("read %s: %w", name.Seal(), err)
 	}
 	var t Tail
@@ -114,6 +114,9 @@ func batchesOf(dir string, name Name, after uint64, buf *[]byte, visit func(*Rec
 	if errors.Is(err, os.ErrNotExist) {
 		return nil
 	}
+	if IsDamage(err) {
+		return visit(&Record{}, nil, fmt.Errorf("%s.gz: %w", name.Seal(), ErrDamaged))
+	}
 	if err != nil {
 		return err
 	}
@@ -121,11 +124,13 @@ func batchesOf(dir string, name Name, after uint64, buf *[]byte, visit func(*Rec
 	data, err := Open(dir, name.Data(), nil)
 	if err == nil {
 		defer data.Close()
-	} else if !errors.Is(err, os.ErrNotExist) {
+	} else if !errors.Is(err, os.ErrNotExist) && !IsDamage(err) {
 		return err
 	}
 	var at int64
-	return Lines(seals, func(line []byte, _ int64) error {
+	var stopped error
+	err = Lines(seals, func(line []byte, _ int64) (err error) {
+		defer func() { stopped = err }()
 		var r Record
 		if json.Unmarshal(line, &r) != nil || line[len(line)-1] != '\n' || r.N <= after || r.Length <= 0 {
 			return nil //nolint:nilerr // a torn line seals nothing
@@ -142,4 +147,8 @@ func batchesOf(dir string, name Name, after uint64, buf *[]byte, visit func(*Rec
 		}
 		return visit(&r, nil, fmt.Errorf("%s, lines %d to %d: %w", name.Data(), r.Line+1, r.Line+r.Lines, ErrDamaged))
 	})
+	if stopped == nil && IsDamage(err) {
+		return visit(&Record{}, nil, fmt.Errorf("%s.gz: %w", name.Seal(), ErrDamaged))
+	}
+	return err
 }

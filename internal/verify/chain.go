@@ -96,11 +96,12 @@ func (v *verifier) checkBeginning() {
 	if p != nil {
 		v.addf(Pruned, "", "the files up to %s were pruned on record, as stored before %s", p.Through, p.Before.Format("2006-01-02T15:04:05Z"))
 	}
+	firstName, _ := seal.ParseName(v.first.File)
 	switch {
-	case before == 0:
-	case p == nil || before > p.Record:
+	case before == 0, v.onRecord(firstName): // the latter is a prune that has not finished
+	case p == nil || before != p.Record:
 		v.addf(Missing, "", "the archive begins with %s at seal record %d: the first file is gone, and no prune is on record for it", v.first.File, v.first.N)
-	case before == p.Record && v.first.Prev != p.Hash:
+	case v.first.Prev != p.Hash:
 		v.addf(Altered, v.first.File, "the first record does not follow the last that was pruned")
 	}
 }

@@ -38,17 +38,11 @@ func (d *dataFile) next(n int64, buf []byte, each func([]byte)) (int64, string, 
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		if d.damaged = isDamage(err); err != nil && !d.damaged {
+		if d.damaged = seal.IsDamage(err); err != nil && !d.damaged {
 			return 0, "", err
 		}
 	}
 	return d.offset - start, hex.EncodeToString(h.Sum(nil)), nil
-}
-
-// isDamage tells a broken gzip stream, which is a finding, from a failure to read.
-func isDamage(err error) bool {
-	_, fromDisk := errors.AsType[*os.PathError](err)
-	return err != nil && !fromDisk && !errors.Is(err, context.Canceled) && !errors.Is(err, seal.ErrNewer)
 }
 
 // open returns an empty file for one that is gone or is no gzip.
@@ -61,7 +55,7 @@ func (v *verifier) open(file string, progress func(int)) (f io.ReadCloser, exist
 	if errors.Is(err, os.ErrNotExist) {
 		return empty, false, nil
 	}
-	if isDamage(err) {
+	if seal.IsDamage(err) {
 		v.addf(Altered, file+".gz", "the file is not valid gzip")
 		return empty, true, nil
 	}
@@ -109,7 +103,7 @@ func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 		}
 		return errors.Join(err, ctx.Err())
 	})
-	if v.endJunk(p); isDamage(err) {
+	if v.endJunk(p); seal.IsDamage(err) {
 		v.addf(Altered, name.Seal()+".gz", "the gzip stream is damaged")
 	} else if err != nil {
 		return err
@@ -219,7 +213,7 @@ func (v *verifier) lastMismatch(name seal.Name, shift int64) (last int64, err er
 		}
 		return err
 	})
-	if isDamage(err) {
+	if seal.IsDamage(err) {
 		err = nil
 	}
 	return last, err

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"maps"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -20,6 +21,10 @@ import (
 type run struct {
 	id, service, replica string
 	seen, explained      seqset.Set
+	// A gap of the sink names places in the stream, which could have held any
+	// run's events up to the one that follows it.
+	sinkGaps     int // that came before the run's latest event
+	excusedBelow uint64
 }
 
 // readEvents takes sealed data in pieces of any size.
@@ -64,6 +69,14 @@ func (v *verifier) readEvent(line []byte) {
 		r.service, r.replica = gjson.GetBytes(line, "service").Str, gjson.GetBytes(line, "replicaId").Str
 	}
 	r.seen.Add(seq, seq)
+	v.excuse(r, seq)
+}
+
+func (v *verifier) excuse(r *run, below uint64) {
+	if slices.ContainsFunc(v.sinkGaps[r.sinkGaps:], func(t time.Time) bool { return t.After(r.started()) }) {
+		r.excusedBelow = max(r.excusedBelow, below)
+	}
+	r.sinkGaps = len(v.sinkGaps)
 }
 
 // quickKeys reads runId and seq where the handler puts them: before the first
@@ -156,12 +169,13 @@ func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
 	if v.first.N == 1 && v.pruned == nil && r.started().After(v.began) { // else its first events may be older than what is here
 		expected[0] = 1
 	}
+	v.excuse(r, math.MaxUint64)
 	for _, hole := range r.seen.Lacks(expected) {
-		unexplained = append(unexplained, r.explained.Lacks(hole)...)
-	}
-	// A gap of the sink names places in the stream, which could have held any run of that time.
-	if slices.ContainsFunc(v.sinkGaps, func(t time.Time) bool { return t.After(r.started()) }) {
-		return explained + unexplained.Len(), nil
+		if untold := r.explained.Lacks(hole); hole[0] < r.excusedBelow {
+			explained += untold.Len()
+		} else {
+			unexplained = append(unexplained, untold...)
+		}
 	}
 	return explained, unexplained
 }

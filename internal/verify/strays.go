@@ -58,7 +58,7 @@ func (v *verifier) checkStrays(live bool) {
 			f.Kind, f.Message = Abandoned, fmt.Sprintf("%d bytes were marked as abandoned on record, and are not to be trusted", s.Length)
 		case !isData && !s.torn:
 			f.Kind, f.Message = Altered, "these lines are not valid seal records"
-		case live && atEnd:
+		case live && atEnd && (s.name.Day == v.lastName.Day || !s.name.InFuture()):
 			f.Kind, f.Message = InProgress, fmt.Sprintf("%d bytes are not sealed yet; a shipper is writing", s.Length)
 		case atEnd:
 			f.Kind, f.Message = Unsealed, fmt.Sprintf("no seal covers %d bytes; %s", s.Length, crashHint)

@@ -221,6 +221,7 @@ func TestReportsAtStartWhatChangedWhileItWasStopped(t *testing.T) {
 		"data":      {func(f *fixture) { f.edit(data1, strings.NewReplacer("u-1", "u-2").Replace) }, reasonChanged},
 		"cut":       {func(f *fixture) { Check(f.t, os.Truncate(f.file(data1), 10)) }, reasonChanged},
 		"gone":      {func(f *fixture) { Check(f.t, os.Remove(f.file(data1))) }, reasonChanged},
+		"bad gzip":  {func(f *fixture) { Check(f.t, os.Rename(f.file(data1), f.file(data1+".gz"))) }, reasonChanged},
 		"seal":      {func(f *fixture) { f.edit(seal1, appending("junk\n")) }, reasonUnsealed},
 		"file mode": {func(f *fixture) { Check(f.t, os.Chmod(f.file(data1), 0o644)) }, reasonPermissions},
 		"key mode":  {func(f *fixture) { Check(f.t, os.Chmod(f.opts.Dir+".key", 0o640)) }, reasonPermissions},
@@ -237,6 +238,42 @@ func TestReportsAtStartWhatChangedWhileItWasStopped(t *testing.T) {
 			Equal(t, "the new file", Lines(string(Must(os.ReadFile(f.file("audit-2025-03-01_001.jsonl"))))), f.published()[2:])
 		})
 	}
+}
+
+func TestReportsAnEndThatWasRemovedAndWritesItAgain(t *testing.T) {
+	for name, change := range map[string]func(*fixture){
+		"removed":  func(f *fixture) { f.remove(data2, seal2) },
+		"bad gzip": func(f *fixture) { Check(t, os.Rename(f.file(seal2), f.file(seal2+".gz"))) },
+	} {
+		f := newFixture(t, Options{}).days(2)
+		Check(t, f.Close())
+		change(f)
+		f.open()
+		f.add(1)
+		Equal(t, name, f.logged("audit.integrity", "details.reason")[0], reasonChanged)
+		Equal(t, "sealed events", f.verify().Events, 25)
+	}
+}
+
+func TestAStaleGzipDoesNotExcuseALiveFileThatIsGone(t *testing.T) {
+	f := newFixture(t, Options{})
+	f.edit("old", appending("{}\n"))
+	f.gzip("old")
+	f.add(2)
+	Check(t, os.Rename(f.file("old.gz"), f.file(data1+".gz")))
+	f.remove(data1)
+	f.add(1)
+	Equal(t, "reasons", f.logged("audit.integrity", "details.reason"), []string{reasonGone})
+}
+
+func TestAFileFromTheFutureIsAFaultAndIsNotContinued(t *testing.T) {
+	const planted = "audit-2999-01-01.jsonl"
+	f := newFixture(t, Options{}).days(1)
+	f.edit(planted, appending("{}\n"))
+	f.restart()
+	f.add(1)
+	Equal(t, "files", f.dataFiles(), []string{data1, data2, planted})
+	wantFindings(t, f.verify(), false, "unsealed "+planted+" 1-1")
 }
 
 func TestAnnouncesOnlyWhatIsNew(t *testing.T) {

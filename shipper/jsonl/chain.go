@@ -60,7 +60,11 @@ func (c *chain) closeFiles() {
 func (c *chain) begin(day string) error {
 	c.closeFiles()
 	c.name, c.sealed, c.lines, c.fresh = c.name.Next(day), 0, 0, false
-	return c.openFiles(os.O_EXCL)
+	err := c.openFiles(os.O_EXCL)
+	if errors.Is(err, os.ErrExist) && c.name.InFuture() { // recovery does not see it
+		return c.begin(day)
+	}
+	return err
 }
 
 func (c *chain) openFiles(flag int) (err error) {

@@ -34,7 +34,7 @@ func (c *chain) checkLive() (disturbed bool, err error) {
 		if err != nil {
 			return false, err
 		}
-		if reason == reasonGone && c.gzipped(f.name) { // an idle archive's last file, compressed in good faith
+		if reason == reasonGone && c.gzippedWhole(f) { // an idle archive's last file, compressed in good faith
 			disturbed = true
 		} else if reason != "" {
 			disturbed = true
@@ -73,6 +73,11 @@ func (c *chain) disturbance(f *liveFile) (reason string, err error) {
 func (a *Archive) gzipped(file string) bool {
 	_, err := os.Stat(a.path(file + ".gz"))
 	return err == nil
+}
+
+func (a *Archive) gzippedWhole(f *liveFile) bool {
+	held, err := seal.Digest(a.opts.Dir, f.name, 0, math.MaxInt64)
+	return a.gzipped(f.name) && err == nil && held.Length == f.size
 }
 
 // straysIn describes what a pair of files holds beyond the given offsets.

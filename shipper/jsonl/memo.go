@@ -95,9 +95,13 @@ func (m *memo) makeRoom() {
 func (c *chain) loadMemo() error {
 	c.memo = new(memo)
 	saved, err := os.ReadFile(c.path(memoFile))
-	usable := err == nil && seal.VerifyJSON(c.key.Public(), memoPurpose, saved) && json.Unmarshal(saved, c.memo) == nil &&
-		c.memo.V == memoVersion && c.memo.Archive == c.id && c.memo.Record <= c.head.N && c.memo.Runs != nil
-	if !usable {
+	ours := err == nil && seal.VerifyJSON(c.key.Public(), memoPurpose, saved) && json.Unmarshal(saved, c.memo) == nil &&
+		c.memo.V == memoVersion && c.memo.Archive == c.id && c.memo.Runs != nil
+	if ours && c.memo.Record > c.head.N {
+		c.reportFault("the archive ends earlier than it did; what the stream still holds is written again",
+			encode.Integrity{Reason: reasonChanged, File: c.memo.File})
+	}
+	if !ours || c.memo.Record > c.head.N {
 		c.memo = &memo{V: memoVersion, Archive: c.id, Runs: map[string]*run{}}
 		if err := os.Remove(c.path(memoFile)); err != nil && !errors.Is(err, os.ErrNotExist) {
 			return err // it could look current again once the chain has grown

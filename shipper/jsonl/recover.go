@@ -40,8 +40,12 @@ func (a *Archive) findHead() ([]seal.Name, seal.Tail, error) {
 		return nil, seal.Tail{}, err
 	}
 	for i, name := range slices.Backward(names) {
-		if tail, err := seal.ReadTail(a.opts.Dir, name); err != nil || tail.Head.N > 0 {
+		tail, err := seal.ReadTail(a.opts.Dir, name)
+		if err != nil || tail.Head.N > 0 {
 			return names[i:], tail, err
+		}
+		if name.InFuture() { // going on there would stop rotation and retention until that day
+			names = names[:i]
 		}
 	}
 	return names, seal.Tail{}, nil

@@ -270,3 +270,26 @@ func TestACheckpointShowsThatTheEndWasRemoved(t *testing.T) {
 	f.days(2) // and the chain grows past that record again
 	wantFindings(t, against(f.opts.Dir, event), false, "altered")
 }
+
+func TestAPruneOfPlantedSealsDoesNotCoverARemoval(t *testing.T) {
+	f, forger := newFixture(t, Options{}), newFixture(t, Options{})
+	f.now = dayOne.AddDate(0, 1, 0)
+	f.days(2)
+	for range 10 {
+		forger.add(1)
+	}
+	f.remove("audit-2025-04-01.jsonl", "audit-2025-04-01.seal")
+	f.edit(seal1, appending(string(Must(os.ReadFile(forger.file(seal1))))))
+	Equal(t, "pruned", Must(f.prune(dayOne.AddDate(0, 0, 2), reasonRetention)).Files, []string{data1})
+	wantFindings(t, f.verify(), false, "pruned", "missing")
+}
+
+func TestAGapOfTheSinkExplainsNoLaterHole(t *testing.T) {
+	f := newFixture(t, Options{})
+	events := f.run.Many(6)
+	gap := NewRun().Next(func(e *schema.Event) { e.Action, e.Details = "audit.gap", map[string]any{"sink": "archive"} })
+	f.publish(events[0], gap, events[3], events[5])
+	Check(t, f.ship(2))
+	source := f.verify().Sources[0]
+	Equal(t, "explained and unexplained", []uint64{source.Explained, source.Unexplained}, []uint64{2, 1})
+}
