@@ -30,9 +30,10 @@ func (c *console) identify(r *http.Request) (*token.Token, error) {
 	return c.Tokens.Find(bearer(r))
 }
 
-func (c *console) authenticate(next http.Handler) http.Handler {
+func (c *console) authenticate(next *http.ServeMux) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx := r.Context()
+		_, r.Pattern = next.Handler(r) // the mux gets a copy, which the middleware does not see
 		t, err := c.identify(r)
 		switch {
 		case c.NoAuth && !loopback.Host(r.Host): // a web page elsewhere could point its own name at this machine

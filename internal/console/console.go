@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"net/http"
+	"sync"
 
 	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/token"
@@ -41,7 +42,7 @@ type Options struct {
 type console struct {
 	Options
 	audit   *slog.Logger
-	streams chan struct{} // a slot for each open export or tail
+	streams sync.Map // by workspace, a channel with a slot for each open export or tail
 }
 
 // route is an operation of the API. A test holds web/openapi.yaml to this table.
@@ -64,7 +65,7 @@ var routes = []route{
 
 // New returns the handler of all routes.
 func New(o Options) http.Handler {
-	c := &console{Options: o, audit: slog.New(o.Audit), streams: make(chan struct{}, maxStreams)}
+	c := &console{Options: o, audit: slog.New(o.Audit)}
 	api := http.NewServeMux()
 	for _, r := range routes {
 		api.HandleFunc(r.pattern, func(w http.ResponseWriter, req *http.Request) { c.dispatch(r, w, req) })

@@ -19,11 +19,13 @@ const (
 	tailKeepAlive = 15 * time.Second
 )
 
-// takeSlot returns how to give the slot back.
-func (c *console) takeSlot() (func(), error) {
+// takeSlot returns how to give the slot back. No tenant can use up another's.
+func (c *console) takeSlot(k *call) (func(), error) {
+	own, _ := c.streams.LoadOrStore(k.token.Workspace, make(chan struct{}, maxStreams))
+	slots := own.(chan struct{})
 	select {
-	case c.streams <- struct{}{}:
-		return func() { <-c.streams }, nil
+	case slots <- struct{}{}:
+		return func() { <-slots }, nil
 	default:
 		return nil, &refusal{http.StatusTooManyRequests, fmt.Sprintf("%d exports and tails are open already", maxStreams)}
 	}
@@ -57,7 +59,7 @@ func (c *console) export(k *call) error {
 	if err != nil {
 		return err
 	}
-	release, err := c.takeSlot()
+	release, err := c.takeSlot(k)
 	if err != nil {
 		return err
 	}
@@ -112,7 +114,7 @@ func (c *console) recordExport(k *call) error {
 }
 
 func (c *console) tail(k *call) error {
-	release, err := c.takeSlot()
+	release, err := c.takeSlot(k)
 	if err != nil {
 		return err
 	}

@@ -39,7 +39,7 @@ type fixture struct {
 var contract = map[string]func(*fixture){
 	"each id once, with its checkpoint": holdsEachIDOnce, "a failed write leaves nothing": writesAtomically,
 	"filters": filters, "odd text": takesOddText, "cursors": pagesWithCursors, "tail": tails, "stats": counts,
-	"retention": prunes, "migrations": migrates,
+	"retention": prunes, "migrations": migrates, "a reused id": keepsTheFirstOfAnID,
 }
 
 func runContract(t *testing.T, place func(*testing.T) Options) {
@@ -92,6 +92,20 @@ func (f *fixture) batch(events ...string) *shipper.Batch {
 }
 
 func (f *fixture) write(events ...string) { Check(f.t, f.Write(ctx, f.batch(events...))) }
+
+func keepsTheFirstOfAnID(f *fixture) {
+	pair := func(id string) (ours, theirs string) {
+		return f.run.Next(func(e *schema.Event) { e.ID, e.WorkspaceID = id, "red" }),
+			f.run.Next(func(e *schema.Event) { e.ID, e.WorkspaceID, e.Payload = id, "blue", &schema.Payload{} })
+	}
+	a, reusesA := pair("a")
+	b, reusesB := pair("b")
+	f.write(a, b, reusesB)
+	f.write(reusesA)
+	for id, want := range map[string]string{"a": a, "b": b} {
+		Equal(f.t, id, string(Must(f.Get(ctx, id, filter("workspaceId=red")))), want)
+	}
+}
 
 func (f *fixture) reopen() {
 	Check(f.t, f.Close())

@@ -4,6 +4,7 @@ import (
 	"context"
 	"database/sql"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -51,7 +52,7 @@ func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
 	if _, err := db.ready(ctx); err != nil {
 		return err
 	}
-	tables := tabulate(b.Events)
+	events, payloads := tabulate(b.Events)
 	err := db.transact(ctx, func(tx *sql.Tx) error {
 		// First, so that its row lock makes writers take turns: then events
 		// become visible in the order of n, which a tail depends on.
@@ -62,12 +63,13 @@ func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
 		if _, err := tx.ExecContext(ctx, db.dialect.bind(move.String()), move.args...); err != nil {
 			return err
 		}
-		for _, t := range tables {
-			if err := db.insert(ctx, tx, t); err != nil {
-				return err
+		tables, err := db.payloadTables(ctx, tx, payloads)
+		for _, t := range append(tables, events) {
+			if err == nil {
+				err = db.insert(ctx, tx, t)
 			}
 		}
-		return nil
+		return err
 	})
 	if err != nil {
 		return fmt.Errorf("write to the index: %w", err)
@@ -75,18 +77,20 @@ func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
 	return nil
 }
 
-func tabulate(batch []shipper.Event) []*table {
-	events := &table{"events", eventColumns, make([]any, 0, len(batch)*len(eventColumns))}
-	payloads := &table{name: "payloads", columns: []string{"id", "event"}}
-	headers := &table{name: "headers", columns: []string{"id", "name", "value"}}
+// tabulate also returns the events that have a payload, by id. Of two with one id, the first counts.
+func tabulate(batch []shipper.Event) (events *table, payloads map[string]string) {
+	events, payloads = &table{"events", eventColumns, make([]any, 0, len(batch)*len(eventColumns))}, map[string]string{}
+	seen := make(map[string]bool, len(batch))
 	for i := range batch {
 		e := &batch[i]
 		id, light := search.Clean(e.ID), string(e.JSON)
+		if seen[id] {
+			continue
+		}
+		seen[id] = true
 		row := search.RowOf(light)
 		if row.Payload.Exists() {
-			payloads.values = append(payloads.values, id, light)
-			row.Headers(func(name, value string) { headers.values = append(headers.values, id, name, value) })
-			light = string(jsonline.Without(e.JSON, "payload"))
+			payloads[id], light = light, string(jsonline.Without(e.JSON, "payload"))
 		}
 		events.values = append(events.values, id, search.Nanos(e.Time), search.Nanos(e.Position.Stored))
 		for _, value := range row.Values {
@@ -98,7 +102,49 @@ func tabulate(batch []shipper.Event) []*table {
 		}
 		events.values = append(events.values, bit(row.Violations), light)
 	}
-	return []*table{events, payloads, headers}
+	return events, payloads
+}
+
+// payloadTables leaves out ids that the index has, or an event could be shown
+// with the payload of another that reuses its id.
+func (db *DB) payloadTables(ctx context.Context, tx *sql.Tx, whole map[string]string) ([]*table, error) {
+	payloads := &table{name: "payloads", columns: []string{"id", "event"}}
+	headers := &table{name: "headers", columns: []string{"id", "name", "value"}}
+	for ids := range slices.Chunk(slices.Sorted(maps.Keys(whole)), 500) {
+		known, err := db.known(ctx, tx, ids)
+		if err != nil {
+			return nil, err
+		}
+		for _, id := range ids {
+			if !known[id] {
+				payloads.values = append(payloads.values, id, whole[id])
+				row := search.RowOf(whole[id])
+				row.Headers(func(name, value string) { headers.values = append(headers.values, id, name, value) })
+			}
+		}
+	}
+	return []*table{payloads, headers}, nil
+}
+
+func (db *DB) known(ctx context.Context, tx *sql.Tx, ids []string) (map[string]bool, error) {
+	args := make([]any, len(ids))
+	for i, id := range ids {
+		args[i] = id
+	}
+	rows, err := tx.QueryContext(ctx, db.dialect.bind(`SELECT id FROM events WHERE id IN (`+placeholders(len(ids))+`)`), args...)
+	if err != nil {
+		return nil, err
+	}
+	defer rows.Close()
+	known := map[string]bool{}
+	for rows.Next() {
+		var id string
+		if err := rows.Scan(&id); err != nil {
+			return nil, err
+		}
+		known[id] = true
+	}
+	return known, rows.Err()
 }
 
 func bit(b bool) int64 {
