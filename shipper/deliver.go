@@ -17,7 +17,7 @@ const (
 	maxHeldBytes  = 16 << 20
 )
 
-// errAllRefused marks an attempt in which the receiver refused and never accepted.
+// errAllRefused marks an attempt in which the receiver accepted nothing after a refusal.
 var errAllRefused = errors.New("the receiver refuses every event, so they are kept; check the sink's format and the receiver's settings")
 
 // deliver tries until the sink has the parcel, then acknowledges it. It fails only when ctx ends.
@@ -39,6 +39,7 @@ func (w *worker) deliver(ctx context.Context, p *parcel, in *intake) error {
 			}
 			withControl = next == nil && refusals > 1
 		}
+		had := len(p.events)
 		err := w.attempt(ctx, p, withControl)
 		if err == nil {
 			break
@@ -47,7 +48,10 @@ func (w *worker) deliver(ctx context.Context, p *parcel, in *intake) error {
 			return ctx.Err()
 		}
 		if errors.Is(err, errAllRefused) {
-			refusals++
+			if refusals++; len(p.events) < had { // it accepted some, so this is no outage yet
+				refusals++
+				continue
+			}
 		}
 		w.failed(err)
 	}
@@ -91,23 +95,28 @@ func (w *worker) attempt(ctx context.Context, p *parcel, withControl bool) error
 		}
 		return err
 	}
-	return w.settle(ctx, p, b.results, err)
+	return w.settle(ctx, p, b, err)
 }
 
 // settle handles a write whose events fared differently.
-func (w *worker) settle(ctx context.Context, p *parcel, results []result, err error) error {
+func (w *worker) settle(ctx context.Context, p *parcel, b *Batch, err error) error {
 	accepted := func(r result) bool { return r.accepted || err == nil && r.refusal == "" }
-	acceptsOthers := slices.ContainsFunc(results, accepted)
+	acceptsTheRest := err == nil && slices.ContainsFunc(b.results, func(r result) bool { return !r.accepted && r.refusal == "" })
+	// Refusals with no acceptance after them may mean that the receiver has begun
+	// to refuse everything. A single one is believed, which spares a resend.
+	unproven := func(r result) bool { return r.refusal != "" && r.accepts == b.accepts && !acceptsTheRest }
+	first := slices.IndexFunc(b.results, unproven)
+	believed := b.accepts > 0 && err == nil && !slices.ContainsFunc(b.results[first+1:], unproven)
 	var kept, delivered []Event
 	var reason string
 	var asideErr error
 	for i, e := range p.events {
-		switch r := results[i]; {
+		switch r := b.results[i]; {
 		case accepted(r):
 			delivered = append(delivered, e)
 			continue
 		case r.refusal == "":
-		case !acceptsOthers:
+		case unproven(r) && !believed:
 			reason = r.refusal
 		case asideErr == nil:
 			letter := DeadLetter{Reason: r.refusal, Subject: e.subject, Position: e.Position, Body: e.JSON}

@@ -51,11 +51,13 @@ type Batch struct {
 
 	results   []result
 	discarded []discard
+	accepts   int // calls of Accept so far
 }
 
 type result struct {
 	accepted bool
 	refusal  string
+	accepts  int // that came before
 }
 
 type discard struct {
@@ -64,15 +66,18 @@ type discard struct {
 }
 
 // Accept notes that Events[i] is delivered, whatever Write goes on to return.
-func (b *Batch) Accept(i int) { b.note(i, result{accepted: true}) }
+func (b *Batch) Accept(i int) {
+	b.note(i, result{accepted: true})
+	b.accepts++
+}
 
 // Refuse notes that the receiver rejects the content of Events[i]. The event
-// becomes a dead letter once the receiver has shown that it accepts others.
+// becomes a dead letter once the receiver has shown that it still accepts others.
 func (b *Batch) Refuse(i int, reason string) {
 	if reason == "" {
 		reason = "refused"
 	}
-	b.note(i, result{refusal: reason})
+	b.note(i, result{refusal: reason, accepts: b.accepts})
 }
 
 // Discarded notes that the receiver dropped some accepted events without saying

@@ -75,13 +75,13 @@ func (w *worker) moveTo(p Position) {
 
 func (w *worker) run(ctx context.Context) error {
 	pause := newBackoff(50*time.Millisecond, 2*time.Second)
-	for failures := 0; ; {
+	for failures, everAttached := 0, false; ; {
 		a, err := w.attach(ctx)
 		if err == nil {
 			if failures > 2 {
 				w.log.Info("attached to the stream")
 			}
-			failures = 0
+			failures, everAttached = 0, true
 			pause.Reset()
 			err = a.ship(ctx)
 			w.log.Debug("detached from the stream", "cause", err)
@@ -89,7 +89,7 @@ func (w *worker) run(ctx context.Context) error {
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // asked to stop
-		case errors.Is(err, ErrNameTaken):
+		case errors.Is(err, ErrNameTaken) && !everAttached: // later, it is no reason to stop the other sinks
 			return fmt.Errorf("sink %q: %w", w.Name, err)
 		case w.nc.IsClosed():
 			return errors.Join(nats.ErrConnectionClosed, w.nc.LastError())

@@ -101,7 +101,9 @@ func (d *daemon) onStop(cleanup func()) { d.cleanups = append(d.cleanups, cleanu
 func (d *daemon) openSinks(audit *slog.Logger) error {
 	for _, s := range d.config.Sinks {
 		route, err := s.Open(config.Outputs{Stdout: d.Stdout, Audit: audit, Log: d.Log})
-		if err != nil {
+		if err != nil && s.Type == config.Index && s.URL == "" {
+			return fmt.Errorf("%w; if the file is damaged, remove it, start once with --replace %s, and run reindex", err, s.Name)
+		} else if err != nil {
 			return err
 		}
 		route.Replace = slices.Contains(d.Replace, s.Name)
@@ -113,18 +115,21 @@ func (d *daemon) openSinks(audit *slog.Logger) error {
 	return nil
 }
 
-// closeSink does not wait for ever: the sink may be stuck in a write.
 func (d *daemon) closeSink(name string, sink io.Closer) {
-	closed := make(chan error, 1)
-	go func() { closed <- sink.Close() }()
-	var err error
-	select {
-	case err = <-closed:
-	case <-time.After(5 * time.Second):
-		err = context.DeadlineExceeded
-	}
-	if err != nil {
+	if err := unlessStuck(sink.Close); err != nil {
 		d.Log.Warn("a sink did not close cleanly", "sink", name, "error", err)
+	}
+}
+
+// unlessStuck does not wait for ever on a sink, which may be stuck in a write.
+func unlessStuck(f func() error) error {
+	done := make(chan error, 1)
+	go func() { done <- f() }()
+	select {
+	case err := <-done:
+		return err
+	case <-time.After(5 * time.Second):
+		return context.DeadlineExceeded
 	}
 }
 
@@ -166,7 +171,7 @@ func (d *daemon) finish(ctx context.Context) {
 	drain()
 	for _, r := range d.routes {
 		if archive, ok := r.Sink.(*jsonl.Archive); ok {
-			if err := archive.Announce(ctx); err != nil {
+			if err := unlessStuck(func() error { return archive.Announce(ctx) }); err != nil {
 				d.Log.Warn("no final checkpoint", "sink", r.Name, "error", err)
 			}
 		}

@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"slices"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/mapping"
@@ -80,9 +81,14 @@ func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
 	}
 	conn := s.conn
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	err := conn.SetWriteDeadline(time.Now().Add(s.opts.Timeout))
-	if err == nil {
-		_, err = conn.Write(s.buf)
+	var err error
+	for part := range slices.Chunk(s.buf, 64<<10) { // a slow receiver has the timeout for each
+		if err = conn.SetWriteDeadline(time.Now().Add(s.opts.Timeout)); err == nil {
+			_, err = conn.Write(part)
+		}
+		if err != nil {
+			break
+		}
 	}
 	if err = cmp.Or(err, s.closedWithin(0)); err != nil {
 		_ = s.Close()
@@ -146,7 +152,7 @@ func (s *Sink) Close() error {
 		return nil
 	}
 	_ = s.conn.Close() // it may be broken already
-	_ = <-s.gone // the reader has ended
+	_ = <-s.gone       // the reader has ended
 	s.conn = nil
 	return nil
 }

@@ -12,7 +12,7 @@ import (
 )
 
 // maxBlindRefusals bounds the search for an offending event while the receiver
-// has accepted nothing: it may well refuse everything.
+// accepts nothing: it may well refuse everything.
 const maxBlindRefusals = 24
 
 // delivery is one attempt at one batch.
@@ -22,7 +22,7 @@ type delivery struct {
 	entries  []entry
 	settled  []bool // by index in the batch
 	accepted bool
-	refusals int
+	refusals int // since the last acceptance
 
 	answer    string // the latest reply
 	objection string // the latest refusal or discard
@@ -48,23 +48,22 @@ func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
 var errNothingAccepted = errors.New("the receiver has accepted nothing")
 
 func (d *delivery) run(ctx context.Context) error {
-	err := d.sendAll(ctx)
-	if !errors.Is(err, errNothingAccepted) {
-		return err
-	}
-	// Many bad events in a row look like a bad receiver. Two from further on tell them apart.
-	rest := d.unsettled()
-	for _, at := range []int{len(rest) - 1, rand.IntN(len(rest))} {
-		if d.refusals = 0; !d.settled[rest[at].index] && !d.accepted {
-			if err := d.send(ctx, rest[at:at+1]); err != nil {
-				return err
+	for again := true; again; again = d.accepted {
+		if err := d.sendAll(ctx); !errors.Is(err, errNothingAccepted) {
+			return err
+		}
+		// Many bad events in a row look like a bad receiver. Two from further on tell them apart.
+		rest := d.unsettled()
+		d.accepted = false
+		for _, at := range []int{len(rest) - 1, rand.IntN(len(rest))} {
+			if d.refusals = 0; !d.settled[rest[at].index] && !d.accepted {
+				if err := d.send(ctx, rest[at:at+1]); err != nil {
+					return err
+				}
 			}
 		}
 	}
-	if d.accepted {
-		return d.sendAll(ctx)
-	}
-	for _, e := range d.unsettled() { // with none accepted, the shipper keeps them all
+	for _, e := range d.unsettled() { // with none accepted after them, the shipper keeps them all
 		d.refuse(e.index, d.objection)
 	}
 	return nil
@@ -98,7 +97,7 @@ func (d *delivery) sendAll(ctx context.Context) error {
 // send settles entries, halving a request that is refused until the offender is alone.
 func (d *delivery) send(ctx context.Context, entries []entry) error {
 	for len(entries) > 0 {
-		if !d.accepted && d.refusals >= maxBlindRefusals {
+		if d.refusals >= maxBlindRefusals {
 			return errNothingAccepted
 		}
 		r, err := d.postEvents(ctx, d.batch, entries)
@@ -134,14 +133,16 @@ func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 	if v.items == nil && v.err != nil {
 		return entries
 	}
-	for i, e := range entries {
-		switch {
-		case v.items == nil || v.items[i].state == itemAccepted:
-			d.batch.Accept(e.index)
-			d.settled[e.index], d.accepted = true, true
-		case v.items[i].state == itemRefused:
+	for i, e := range entries { // first, so that an acceptance in the same reply bears them out
+		if v.items != nil && v.items[i].state == itemRefused {
 			d.refuse(e.index, v.items[i].reason)
-		default:
+		}
+	}
+	for i, e := range entries {
+		if v.items == nil || v.items[i].state == itemAccepted {
+			d.batch.Accept(e.index)
+			d.settled[e.index], d.accepted, d.refusals = true, true, 0
+		} else if !d.settled[e.index] {
 			unsent = append(unsent, e)
 		}
 	}

@@ -90,6 +90,7 @@ func TestFindsTheOffenderAndDeliversItsNeighbours(t *testing.T) {
 	}{
 		"content":         {400, strings.Fields("a b bad c d e bad f")},
 		"size":            {413, strings.Fields("bad a b")},
+		"the last":        {400, strings.Fields("a b bad")},
 		"many at the top": {422, append(many, "a")},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -105,6 +106,9 @@ func TestFindsTheOffenderAndDeliversItsNeighbours(t *testing.T) {
 			dead := ship(t, webhook.Options{URL: rc.URL}, c.sent...).settled(t, uint64(len(c.sent)))
 			good := slices.DeleteFunc(slices.Clone(c.sent), func(m string) bool { return m == "bad" })
 			rc.got()
+			if len(c.sent) > len(many) { // a long run of refusals is borne out by sending a good event again
+				stored = slices.Compact(stored)
+			}
 			Equal(t, "stored", stored, good)
 			Equal(t, "dead letters", dead, slices.Repeat([]string{fmt.Sprintf("bad: %d %s: no thanks", c.status, http.StatusText(c.status))}, len(c.sent)-len(good)))
 		})
@@ -131,6 +135,18 @@ func TestAReceiverThatRefusesEverythingDrainsNothing(t *testing.T) {
 			Contains(t, s.log.String(), "refuses every event")
 		})
 	}
+}
+
+func TestAReceiverThatTurnsToRefusingEverythingDrainsNothing(t *testing.T) {
+	requests := 0
+	rc := newReceiver(t, func(w http.ResponseWriter, r request) {
+		if requests++; requests > 1 {
+			replying(400, "no")(w, r)
+		}
+	})
+	s := ship(t, webhook.Options{URL: rc.URL, MaxRequestEvents: 10}, slices.Repeat([]string{"a"}, 200)...)
+	Eventually(t, "it has failed twice", func() bool { return s.Stats()[0].Failures >= 2 })
+	Equal(t, "delivered and set aside", []uint64{s.Stats()[0].Delivered, s.Stats()[0].DeadLettered}, []uint64{10, 0})
 }
 
 func TestSplunkPartialAcceptance(t *testing.T) {
