@@ -14,6 +14,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/when"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
 
@@ -30,6 +31,9 @@ audit.prune event. It is safe beside a running shipper. With --dry-run and no
 --before, it shows what each sink's own retention removes.`,
 		Example: "  slogtrail prune --before 90d --dry-run",
 		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := when.CheckRemoval(before); err != nil {
+				return usagef("--before %s: %w", before, err)
+			}
 			cutoff, err := pastTime("--before", before)
 			if err != nil {
 				return err

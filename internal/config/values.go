@@ -51,6 +51,9 @@ func parseRetention(text string) (Retention, error) {
 	if strings.EqualFold(text, "off") {
 		return -1, nil
 	}
+	if err := when.CheckRemoval(text); err != nil {
+		return 0, err
+	}
 	d, err := when.Age(text)
 	if err != nil || d == 0 {
 		return 0, errors.New("expected a length of time such as 24h or 365d, or off")
