@@ -7,8 +7,10 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"slices"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -61,6 +63,7 @@ func (in *ingestion) run(ctx context.Context, files []string) error {
 	}
 	if in.Catalog, in.Warn = (*encode.Catalog)(catalog), warn; in.passthrough {
 		in.Passthrough = os.Stdout
+		signal.Ignore(syscall.SIGPIPE) // a reader that leaves must not end us with events queued
 	}
 	ingester, err := ingest.New(in.Options)
 	if err != nil {

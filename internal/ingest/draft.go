@@ -97,6 +97,7 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 	}
 	plan := in.catalog.Lookup(in.actionOf(object))
 	var before, after gjson.Result
+	isBystander := bystanders(object)
 	object.ForEach(func(key, value gjson.Result) bool {
 		folded := encode.Fold(key.Str)
 		to, known := spellings[folded]
@@ -105,6 +106,8 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 		case in.consumed[key.Str], folded == "source" && value.IsObject():
 		case declared:
 			d.set("details."+key.Str, value)
+		case known && strings.HasPrefix(to, "subject") && isBystander(folded):
+			d.others = append(d.others, slog.Bool(key.Str, true))
 		case known && (to != "http.status" || isStatus(value)):
 			if d.set(to, value); folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
 				d.set("subject.type", gjson.Parse(`"apiKey"`))
@@ -127,6 +130,24 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 	}
 	d.infer(in.defaults)
 	return d
+}
+
+// bystanders returns a test for keys that may describe someone else than the
+// subject: beside an actor, a user is often the one acted on.
+func bystanders(object gjson.Result) func(folded string) bool {
+	named, whole := false, false
+	object.ForEach(func(key, value gjson.Result) bool {
+		if len(key.Str) <= len("subject_id") && value.Type != gjson.Null {
+			if folded := strings.TrimSuffix(encode.Fold(key.Str), "id"); folded == "subject" || folded == "actor" {
+				named, whole = true, whole || value.IsObject()
+			}
+		}
+		return true
+	})
+	return func(folded string) bool {
+		return named && (strings.HasPrefix(folded, "user") || strings.HasPrefix(folded, "principal")) ||
+			whole && (folded == "role" || folded == "scopes")
+	}
 }
 
 func isStatus(v gjson.Result) bool {

@@ -50,6 +50,7 @@ type Ingester struct {
 	maps, defaults []rule
 	consumed       map[string]bool // top-level keys that a map reads
 	warned         map[string]bool
+	toldNested     bool
 	leftOut        map[string]bool
 	summary        Summary
 }
@@ -119,6 +120,9 @@ func (in *Ingester) take(name string, l *line, emit func(*encode.Event) error) e
 			return in.emit(where, d, l, emit)
 		case wanted:
 			fault = errors.New("not UTF-8; convert the file from its code page, for example with iconv -f CP1252 -t UTF-8")
+		case !marked && !in.toldNested && bytes.Contains(text, []byte(`"audit"`)) && markerText.Match(text):
+			in.toldNested = true
+			in.opts.Warn(where + ": skipped: its marker is inside another key; name that with --map audit=KEY.audit")
 		}
 	} else if fault == nil && (in.opts.All && text[0] == '{' || markerText.Match(text)) {
 		fault = errors.New("looks like an audit line, but is not one valid JSON object")

@@ -100,6 +100,10 @@ func TestFittingOtherLogs(t *testing.T) {
 			`["principal.delete","success","h",{"id":"u"},{"principalId":"p"}]`,
 		},
 		{
+			Options{}, `{"hostname":"h",` + marked + `,"subject":{"id":"admin"},"userId":"victim","role":"owner"}`,
+			`["auth.login","success","h",{"id":"admin"},[{"field":"userId","rule":"not_allowed"},{"field":"role","rule":"not_allowed"}]]`,
+		},
+		{
 			Options{Maps: []string{"audit=meta.sec", "action=ev", "requestId=ids.1", "subject.id=user.name", "scheme=a.b", "replicaId=*"}},
 			`{"meta":{"sec":"true"},"ev":"auth.login","outcome":"ok","ids":["x","y"],"user":{"name":"u","groups":[]},"a.b":"oidc","*":"h"}`,
 			`["auth.login","success","y","h",{"id":"u"},{"scheme":"oidc"}]`,
@@ -108,6 +112,7 @@ func TestFittingOtherLogs(t *testing.T) {
 		Equal(t, c.line, Pluck(readText(c.options, c.line).events, shown), []string{c.want})
 	}
 	Equal(t, "keys left out", readText(Options{All: true}, `{"zone":1,"pid":2}`).LeftOut, []string{"zone"})
+	Contains(t, readText(Options{}, `{"req":{`+marked+`}}`).warnings, "log:1: skipped", "--map audit=")
 	Equal(t, "a line marked false", readText(Options{All: true}, `{"audit":false}`).Skipped, 1)
 }
 
@@ -194,6 +199,12 @@ func TestOtherLinesPassThroughAndBadOnesAreRefused(t *testing.T) {
 	Equal(t, "passed through", out.String(), others)
 	Equal(t, "summary", res.Summary, Summary{Read: 11, Events: 2, Skipped: 5, Refused: 4})
 	Contains(t, res.warnings, "log:8: refused: looks like an audit line", "log:9: refused", "log:10: refused: not UTF-8", "log:11: refused: nested more than 64 deep")
+}
+
+func TestTextAroundArraysPassesThroughWhole(t *testing.T) {
+	var out bytes.Buffer
+	readText(Options{Passthrough: &out}, "[] is empty\n"+`[{"id":1},`+"\na, b, c\n")
+	Equal(t, "passed through", out.String(), "[] is empty\n"+`{"id":1}`+"\na, b, c\n")
 }
 
 type endless byte

@@ -167,10 +167,14 @@ func (s *scanner) opensArray() bool {
 		c, _ = s.ahead(at + 1)
 		return c == '"' || c == '}'
 	}
-	return c == ']'
+	next, _ := s.in.Peek(at + 2) // not "[] is empty"
+	return c == ']' && (len(next) < at+2 || next[at+1] == '\n' || next[at+1] == '\r')
 }
 
 func (s *scanner) text() {
+	if c, _ := s.peek(); s.inArray && !s.midLine && len(s.buf) == 0 && strings.IndexByte(`"[`, c) < 0 { // the array was cut off
+		s.inArray = false
+	}
 	var n jsonline.Nesting
 	for c, ok := s.peek(); ok && c != '\n'; c, ok = s.peek() {
 		if s.inArray && n.Depth == 0 && !n.InString && (c == ',' || c == ']') {
