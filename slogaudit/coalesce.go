@@ -18,7 +18,7 @@ const (
 // coalescer counts the repeats of actions that have a window.
 type coalescer struct {
 	windows map[string]time.Duration // by action; never changed
-	append  func(*encode.Event) (uint64, error)
+	append  func(*encode.Event)      // never drops: the event stands for many
 
 	mu      sync.Mutex
 	open    map[string]*flood
@@ -34,7 +34,7 @@ type flood struct {
 	bytes   int
 }
 
-func newCoalescer(c *encode.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event) (uint64, error)) (*coalescer, error) {
+func newCoalescer(c *encode.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event)) (*coalescer, error) {
 	windows := map[string]time.Duration{}
 	for name, window := range asked {
 		plan := c.Lookup(name)
@@ -81,6 +81,18 @@ func (c *coalescer) absorb(ev *encode.Event) bool {
 	return false
 }
 
+// forget closes the window of an event that was dropped, so that its repeats count as drops too.
+func (c *coalescer) forget(ev *encode.Event) {
+	key := ev.RepeatKey()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if f := c.open[key]; f != nil && f.sample == nil {
+		f.timer.Stop()
+		delete(c.open, key)
+		c.bytes -= f.bytes
+	}
+}
+
 func (c *coalescer) expire(key string, f *flood) {
 	c.closing.RLock()
 	defer c.closing.RUnlock()
@@ -113,6 +125,6 @@ func (c *coalescer) flush(stop bool) {
 func (c *coalescer) finish(f *flood) {
 	if f.sample != nil {
 		f.sample.SetRepeats(f.repeats)
-		_, _ = c.append(f.sample) // a drop is counted and reported by the queue
+		c.append(f.sample)
 	}
 }

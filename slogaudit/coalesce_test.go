@@ -4,8 +4,11 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strconv"
 	"testing"
 	"time"
+
+	"github.com/tidwall/gjson"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
@@ -52,4 +55,21 @@ func TestAWindowClosesByItselfAndMemoryIsBounded(t *testing.T) {
 	}
 	Check(t, f.Flush(within(t, Patience)))
 	Equal(t, "events and closing events", f.Stats().Accepted-before, 2*subjects)
+}
+
+func TestAFullQueueLosesNoRepeatUncounted(t *testing.T) {
+	server := NewNATS(t)
+	f := open(t, slogaudit.Options{URL: server.URL, MaxQueueBytes: 4000, Coalesce: map[string]time.Duration{"auth.login": time.Hour}})
+	for range 50 {
+		for user := range 40 {
+			f.log.Info("", login, "subject", strconv.Itoa(user))
+		}
+	}
+	_ = f.Flush(within(t, 0)) // closes the windows while there is no room
+	f.client = Connect(t, server.Start().URL).CreateAudit()
+	arrived := uint64(0)
+	for _, e := range Where(f.events(), "action", "auth.login") {
+		arrived += max(gjson.Get(e, "repeats").Uint(), 1)
+	}
+	Equal(t, "arrived or counted as dropped", arrived+f.Stats().Dropped, 50*40)
 }

@@ -110,7 +110,9 @@ func (h *Handler) audit(ctx context.Context, r *slog.Record, mayCoalesce bool) (
 	ev := t.encoder.Encode(ctx, &h.bound, r)
 	defer ev.Release()
 	if !mayCoalesce || !t.floods.absorb(ev) {
-		seq, err = t.append(ev)
+		if seq, err = t.append(ev); err != nil && mayCoalesce {
+			t.floods.forget(ev)
+		}
 	}
 	unclassified = ev.Unclassified()
 	t.noteViolations(ev)

@@ -199,6 +199,25 @@ func TestCloseSaysWhatIsLeft(t *testing.T) {
 	Equal(t, "left in the spool", len(Must(os.ReadDir(spool))), 0)
 }
 
+func TestARemovedSpoolIsNoticed(t *testing.T) {
+	spool := t.TempDir()
+	f := open(t, slogaudit.Options{URL: nowhere(t), SpoolDir: spool})
+	f.log.Info("", login)
+	Check(t, os.RemoveAll(spool))
+	f.log.Info("", login)
+	f.errors.Await(t, "was removed")
+	f.log.Info("", login)
+	Fails(t, f.Close(within(t, 0)), "2 events that were only in memory are lost")
+	Equal(t, "left for the next start", f.Stats().Queued, 1)
+}
+
+func TestAnOnErrorThatCausesErrorsEnds(t *testing.T) {
+	var f *fixture
+	f = open(t, slogaudit.Options{OnError: func(error) { f.log.Info("again", login, "undeclared", 1) }})
+	f.log.Info("first", login, "undeclared", 1)
+	Equal(t, "events", Pluck(f.events(), "msg"), []string{"first", "again"})
+}
+
 func TestFlushAdoptsFromAReplicaThatEndedMeanwhile(t *testing.T) {
 	spool := t.TempDir()
 	old, f := open(t, slogaudit.Options{URL: nowhere(t), SpoolDir: spool}), open(t, slogaudit.Options{SpoolDir: spool})

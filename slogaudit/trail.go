@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -29,6 +30,7 @@ type trail struct {
 	floods         *coalescer
 	stopPublishing func()
 	onError        func(error)
+	reporting      atomic.Int32 // calls of onError in progress
 	invalid        atomic.Uint64
 
 	closing  sync.Once
@@ -50,7 +52,7 @@ func newTrail(o Options) (*trail, error) {
 	t.encoder, faults[1] = encode.New(encode.Config{
 		Catalog: catalog, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID, Rename: o.Rename,
 	})
-	t.floods, faults[2] = newCoalescer(catalog, o.Coalesce, t.append)
+	t.floods, faults[2] = newCoalescer(catalog, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
 	if o.MaxQueueBytes < 0 {
 		faults[3] = errors.New("MaxQueueBytes is negative")
 	}
@@ -78,8 +80,26 @@ func (t *trail) append(ev *encode.Event) (uint64, error) {
 }
 
 func (t *trail) report(err error) {
+	defer t.reporting.Add(-1)
+	if t.reporting.Add(1) > 1 && reentered() { // a callback that logs audit records would never end
+		return
+	}
 	defer func() { _ = recover() }() // a faulty callback must not break a request
 	t.onError(err)
+}
+
+// reentered reports whether the function that calls it is further up the stack as well.
+func reentered() bool {
+	var stack [256]uintptr
+	frames := runtime.CallersFrames(stack[:runtime.Callers(2, stack[:])])
+	caller, more := frames.Next()
+	for more {
+		var frame runtime.Frame
+		if frame, more = frames.Next(); frame.Function == caller.Function {
+			return true
+		}
+	}
+	return false
 }
 
 func (t *trail) noteViolations(ev *encode.Event) {

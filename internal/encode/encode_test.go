@@ -99,6 +99,14 @@ type badError struct{}
 
 func (badError) Error() string { panic("no") }
 
+type hidden string
+
+func (hidden) MarshalJSON() ([]byte, error) { return []byte(`"***"`), nil }
+
+func TestTextThatMasksItselfInJSONStaysMasked(t *testing.T) {
+	Contains(t, event("", "action", "auth.reject", "reason", hidden("hunter2")), `"reason":"***"`)
+}
+
 func TestDetails(t *testing.T) {
 	due := time.Date(2026, 5, 6, 7, 8, 9, 0, time.UTC)
 	full := order{

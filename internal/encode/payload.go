@@ -25,9 +25,12 @@ type Message struct {
 	Truncated   bool              `json:"truncated,omitempty"`
 }
 
+// IsText reports whether a body is stored as text, in which secrets can be replaced.
+func IsText(body []byte) bool { return utf8.Valid(body) && !slices.Contains(body, 0) }
+
 // SetBody stores body as text, or in base64 if it is not text.
 func (m *Message) SetBody(body []byte) {
-	if utf8.Valid(body) && !slices.Contains(body, 0) {
+	if IsText(body) {
 		m.Body = Redact(string(body))
 	} else {
 		m.Body, m.Encoding = base64.StdEncoding.EncodeToString(body), "base64"

@@ -60,7 +60,10 @@ func findSecret(s string, i int, noJWT *int) (start, end int) {
 		if strings.HasPrefix(s[i:], "://") {
 			return urlPassword(s, i+len("://"))
 		}
-		return assignedValue(s, i)
+		if start, end = assignedValue(s, i); start == end {
+			return dsnPassword(s, i)
+		}
+		return start, end
 	case 'J':
 		if i >= max(2, *noJWT) && s[i-2:i] == "ey" {
 			return jwt(s, i-2, noJWT)
@@ -165,19 +168,19 @@ func assignedValue(s string, sign int) (start, end int) {
 	if word == "" {
 		return 0, 0
 	}
-	start = skip(s, sign+1, " ")
+	start = skip(s, sign+1, " \t")
 	quoted := start < len(s) && strings.IndexByte(`"'\`, s[start]) >= 0
 	switch {
 	case quoted:
 		return quotedValue(s, skip(s, start, `\`))
-	case s[sign] == ':' && start == sign+1 && isAlnum(s[sign-1]) && word != "authorization":
+	case strings.HasPrefix(s[start:], "["):
+		return listValue(s, start)
+	case s[sign] == ':' && start == sign+1 && isAlnum(s[sign-1]) && word != "authorization" && !inPrintedValue(s, sign):
 		return 0, 0 // a scope or a resource name, such as token:read
+	case s[sign] == ':' && word == "authorization" && !hasScheme(s[start:]) && isProse(s[start:run(s, start, "-._~+/=")]):
+		return 0, 0
 	case word == "authorization" || word == "cookie":
-		end = until(s, start, "\r\n\"")
-		if s[sign] == ':' && word == "authorization" && !hasScheme(s[start:end]) && isProse(s[start:run(s, start, "-._~+/=")]) {
-			return 0, 0
-		}
-		return start, end
+		return start, until(s, start, "\r\n\"")
 	}
 	end = until(s, start, " \t\r\n&\"")
 	if s[sign] == ':' && !strings.HasPrefix(word, "p") && isProse(strings.TrimRight(s[start:end], ".,;:")) {
@@ -186,8 +189,23 @@ func assignedValue(s string, sign int) (start, end int) {
 	return start, end
 }
 
+// inPrintedValue reports whether a colon follows a key of a struct or map as fmt prints them.
+func inPrintedValue(s string, colon int) bool {
+	before := s[max(0, colon-1024):colon]
+	word := strings.LastIndexAny(before, ` {["'`)
+	return word >= 0 && before[word] != '"' && before[word] != '\'' && (strings.Contains(before, "{") || strings.Contains(before, "map["))
+}
+
+func listValue(s string, bracket int) (start, end int) {
+	if strings.HasPrefix(s[bracket:], "[]") {
+		return 0, 0
+	}
+	return bracket, until(s, until(s, bracket, "]"), " \t\r\n&\",}")
+}
+
 func hasScheme(value string) bool {
-	scheme, _, _ := strings.Cut(value, " ")
+	value = value[:min(len(value), 16)]
+	scheme := value[:until(value, 0, " \r\n\"")]
 	return slices.Contains([]string{"bearer", "basic", "token", "digest", "apikey", "splunk"}, Fold(scheme))
 }
 
@@ -210,10 +228,29 @@ func quotedValue(s string, quote int) (start, end int) {
 func urlPassword(s string, authority int) (start, end int) {
 	host := s[authority:until(s, authority, "/ \t\r\n\"")]
 	colon, at := strings.IndexByte(host, ':'), strings.LastIndexByte(host, '@')
+	if colon > 0 && at < 0 && host[0] != '[' && skip(host, colon+1, "0123456789") < len(host) { // no port, but a password with a slash
+		at = strings.IndexByte(wordAt(s, authority), '@')
+	}
 	if colon < 0 || colon > at {
 		return 0, 0
 	}
 	return authority + colon + 1, authority + at
+}
+
+// dsnPassword finds the password in MySQL's user:password@tcp(host).
+func dsnPassword(s string, colon int) (start, end int) {
+	near := s[colon:min(len(s), colon+lookahead)]
+	if at := max(strings.Index(near, "@tcp("), strings.Index(near, "@unix(")); at > 0 && at < len(wordAt(s, colon)) {
+		return colon + 1, colon + at
+	}
+	return 0, 0
+}
+
+// lookahead bounds how far a guess looks, which keeps the scan linear.
+const lookahead = 96
+
+func wordAt(s string, i int) string {
+	return s[i:until(s[:min(len(s), i+lookahead)], i, " \t\r\n\"")]
 }
 
 func jwt(s string, start int, noJWT *int) (int, int) {
@@ -263,9 +300,9 @@ func prefixedKey(s string, i int) (start, end int) {
 		if strings.HasSuffix(prefix, ".") {
 			extra = "-_."
 		}
-		end = run(s, start+len(prefix), extra)
+		end = run(s[:min(len(s), start+lookahead)], start+len(prefix), extra)
 		if tail := s[start+len(prefix) : end]; len(tail) >= minKeyTail && hasRandomRun(tail) {
-			return start, end
+			return start, run(s, end, extra)
 		}
 	}
 	return 0, 0

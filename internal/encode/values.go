@@ -58,6 +58,9 @@ func settle(v slog.Value) slog.Value {
 			return v
 		}
 		rv = reflect.Indirect(rv)
+		if m, ok := x.(json.Marshaler); ok && rv.Kind() == reflect.String { // it may be masking itself
+			return marshaled(m)
+		}
 		if k := rv.Kind(); k != reflect.Pointer && k != reflect.Interface {
 			if scalar, ok := scalarOf(rv); ok {
 				return scalar
@@ -67,6 +70,16 @@ func settle(v slog.Value) slog.Value {
 		v = slog.AnyValue(rv.Interface())
 	}
 	return slog.AnyValue(broken(nil))
+}
+
+func marshaled(m json.Marshaler) (v slog.Value) {
+	v = slog.AnyValue(broken(nil))
+	defer func() { _ = recover() }()
+	var text string
+	if b, err := m.MarshalJSON(); err == nil && json.Unmarshal(b, &text) == nil {
+		return slog.StringValue(text)
+	}
+	return v
 }
 
 func isNull(v slog.Value) bool { return v.Kind() == slog.KindAny && v.Any() == nil }

@@ -139,6 +139,19 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 	return 0, ErrFull
 }
 
+// Force queues ev even beyond the limit. The caller bounds how often it does.
+func (q *Queue) Force(ev *encode.Event) {
+	q.mu.Lock()
+	defer q.unlock()
+	if q.closed {
+		q.stats.Dropped++
+		return
+	}
+	q.queueDrops()
+	q.store(ev, q.own.last+1, true)
+	q.stats.Accepted++
+}
+
 // AppendWhenRoom is Append for a single producer that would rather wait than drop.
 func (q *Queue) AppendWhenRoom(ctx context.Context, ev *encode.Event) error {
 	return q.wait(ctx, func() bool {

@@ -81,12 +81,28 @@ func (r *run) loadState() bool {
 
 func (r *run) countInMemory() (n uint64) {
 	for _, s := range r.segments {
-		for at := int(s.read); at < len(s.mem); n++ {
-			_, size, _ := nextFrame(s.mem[at:], false)
-			at += size
+		unread := s.mem[min(int(s.read), len(s.mem)):]
+		if s.removed() {
+			unread = make([]byte, s.size-s.read)
+			_, _ = s.file.ReadAt(unread, s.read) // what cannot be read cannot be counted
 		}
+		scan(unread, true, false, func(record *Record) bool {
+			if record != nil {
+				n++
+			}
+			return true
+		})
 	}
 	return n
+}
+
+// removed reports whether only the open file keeps the segment alive.
+func (s *segment) removed() bool {
+	if s.file == nil {
+		return false
+	}
+	_, err := os.Stat(s.path)
+	return errors.Is(err, os.ErrNotExist)
 }
 
 // release lets go of the run's files: for good if nothing is left to deliver

@@ -166,12 +166,16 @@ func (q *Queue) sync() {
 			files, s.synced = append(files, s.file), s.size
 		}
 	}
+	if s := q.own.tail(); files != nil && s.removed() {
+		q.spoolFailed(fmt.Errorf("%s was removed", s.path))
+		q.spool.retryAt, files = time.Time{}, nil // the next event begins a new file
+	}
 	dir, newNames := q.own.dir, q.spool.newNames
 	if files != nil {
 		q.spool.newNames = false
 		q.own.saveState()
 	}
-	q.mu.Unlock()
+	q.unlock()
 
 	var failed error
 	for _, f := range files {

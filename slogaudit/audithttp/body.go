@@ -33,10 +33,16 @@ func (c *cleaner) body(body []byte, header http.Header, cut bool) ([]byte, bool)
 		return c.form(string(body), cut)
 	}
 	// Of unknown structure: kept only if nothing in it, even as UTF-16, is named like a secret.
-	if c.mentionsSecret(string(bytes.ReplaceAll(body, []byte{0}, nil))) || !utf8.Valid(body) && encode.Redact(string(body)) != string(body) {
+	if c.mentionsSecret(string(bytes.ReplaceAll(body, []byte{0}, nil))) {
 		return nil, false
 	}
 	return body, true
+}
+
+// hidesSecret reports whether a body that is stored in base64 has a secret's shape in it.
+func hidesSecret(body []byte) bool {
+	changes := func(text string) bool { return encode.Redact(text) != text }
+	return !encode.IsText(body) && (changes(string(body)) || changes(strings.ReplaceAll(string(body), "\x00", "")))
 }
 
 func (c *cleaner) form(body string, cut bool) ([]byte, bool) {

@@ -69,7 +69,7 @@ func (c *cleaner) message(t *tap) *encode.Message {
 	if len(t.body) == 0 {
 		return m
 	}
-	if body, ok := c.body(t.body, t.header, cutBody); ok {
+	if body, ok := c.body(t.body, t.header, cutBody); ok && !hidesSecret(body) {
 		m.SetBody(body)
 	} else {
 		m.Truncated = true

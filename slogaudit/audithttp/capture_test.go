@@ -74,6 +74,7 @@ func TestCaptureCleansBodies(t *testing.T) {
 		{"text/xml", "<password>s3cret</password>", leftOut},
 		{"multipart/form-data; boundary=b", "--b", leftOut},
 		{"text/plain", "a" + strings.Repeat("é", 100), "a" + strings.Repeat("é", 63) + leftOut},
+		{"application/grpc", "\x00\x00\x00 sk_live_" + strings.Repeat("z9", 12), leftOut},
 		{"image/png", "\x89PNG\x00", "base64:iVBORwA="},
 		{"text/plain", "t\x00o\x00k\x00e\x00n\x00", leftOut},
 	} {

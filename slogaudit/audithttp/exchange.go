@@ -110,10 +110,7 @@ func SetDetails(ctx context.Context, details actions.HTTPRequestDetails) {
 
 // Facts implements encode.Request.
 func (x *exchange) Facts() encode.Facts {
-	var custom string
-	if x.routeOf != nil {
-		custom = x.routeOf(x.request)
-	}
+	custom := x.customRoute()
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	route := cmp.Or(x.route, custom, x.request.Pattern)
@@ -132,6 +129,14 @@ func (x *exchange) Facts() encode.Facts {
 		}
 	}
 	return facts
+}
+
+func (x *exchange) customRoute() string {
+	if x.routeOf == nil {
+		return ""
+	}
+	defer func() { _ = recover() }() // a faulty callback costs the route, not the event
+	return x.routeOf(x.request)
 }
 
 // Amend implements encode.Request.

@@ -79,9 +79,11 @@ func (m *middleware) finish(x *exchange, panicked bool) {
 	action, details := actions.HTTPRequest.Name(), encode.Snapshot(end.details)
 	switch failed := outcome != encode.Success; {
 	case end.owed != "" && !failed:
-		action, details = end.owed, slog.GroupValue()
+		if end.status < http.StatusMultipleChoices { // a redirect may lead to a login page
+			action, details = end.owed, slog.GroupValue()
+		}
 		scope.Faults = []encode.Violation{{Field: "action", Rule: encode.Missing}}
-	case end.logged != "" && (!failed || end.logged != encode.Success):
+	case end.logged != "" && !panicked && (!failed || end.logged != encode.Success):
 		return
 	case end.logged == "" && !m.wanted(x, end.status, panicked):
 		return

@@ -120,11 +120,14 @@ func TestAPanicIsRecordedAndGoesOn(t *testing.T) {
 	rec := audittest.New(t, audittest.Options{})
 	defer func() {
 		Equal(t, "panic", recover(), any("boom"))
-		Equal(t, "events", brief(rec.Events()), "http.request failure")
-		Equal(t, "status", rec.Events()[0].HTTP.Status, 500)
+		Equal(t, "events", brief(rec.Events()), "api_key.revoke denied, http.request failure")
+		Equal(t, "status", rec.Events()[1].HTTP.Status, 500)
 	}()
-	boom := http.HandlerFunc(func(http.ResponseWriter, *http.Request) { panic("boom") })
-	audithttp.Middleware(rec.Logger(), audithttp.Options{})(boom).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil))
+	boom := http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		rec.Logger().InfoContext(r.Context(), "", actions.APIKeyRevoke.Denied(actions.APIKeyRevokeDetails{KeyID: "k-1"}))
+		panic("boom")
+	})
+	audithttp.Middleware(rec.Logger(), audithttp.Options{Route: func(*http.Request) string { panic("no route") }})(boom).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/", nil))
 }
 
 func TestRequestIDs(t *testing.T) {
@@ -256,6 +259,7 @@ func TestMuxRecordsAnActionThatTheRouteForgot(t *testing.T) {
 	for path, want := range map[string]string{
 		"/logs": "api_key.revoke success", "/fails": "http.request failure", "/exempt": "http.request success",
 		"/forgets": "api_key.revoke success [{action missing} {details.keyId missing}]",
+		"/moved":   "http.request success [{action missing}]",
 		"/other":   "auth.refresh success, api_key.revoke success [{action missing} {details.keyId missing}]",
 	} {
 		rec := audittest.New(t, audittest.Options{AllowViolations: true})
@@ -267,6 +271,7 @@ func TestMuxRecordsAnActionThatTheRouteForgot(t *testing.T) {
 		handle("/logs", revoke, 200, revoked)
 		handle("/forgets", revoke, 200)
 		handle("/other", revoke, 200, actions.AuthRefresh.Success(actions.AuthRefreshDetails{}))
+		handle("/moved", revoke, 302)
 		handle("/fails", revoke, 404)
 		handle("/exempt", audithttp.Exempt("it changes nothing"), 200)
 		audithttp.Middleware(rec.Logger(), audithttp.Options{})(mux).ServeHTTP(httptest.NewRecorder(), httptest.NewRequest(http.MethodDelete, path, nil))
