@@ -34,9 +34,9 @@ lint:
 	go vet ./...
 	go run $(GOLANGCI_LINT) run
 
-generate:
-	go run ./cmd/slogtrail schema > schema/actions/schema.json
-	go run ./cmd/slogtrail schema --markdown > docs/actions.md
+generate: build
+	bin/slogtrail schema > schema/actions/schema.json
+	bin/slogtrail schema --markdown > docs/actions.md
 
 EVENTS ?= 1000000
 KILLS  ?= 200

@@ -36,6 +36,7 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		"verify . --key bad.yaml":                "no Ed25519 public key",
 		"prune":                                  "--before",
 		"prune --before 01/02/2025":              "ambiguous",
+		"prune --before 6m":                      "months",
 		"prune --before 2999-01-01":              "future",
 		"replay --sink a":                        "since",
 		"query --outcome fine":                   "outcome",
@@ -222,10 +223,12 @@ func TestKeepingTheArchive(t *testing.T) {
 
 	s.command("prune --before 0s --sink index").exits(0)
 	Equal(t, "indexed after pruning", labels(s.indexed()), nil)
+	Equal(t, "on record", Pluck(s.awaitArchived("audit.prune", 1), "details.sink"), []string{"index"})
+	s.caughtUp()
 	s.command("reindex").exits(0)
 	Equal(t, "indexed after rebuilding", labels(s.indexed()), labels(s.archived()))
 	s.command("prune --before 0s --sink archive").exits(0)
-	s.awaitArchived("audit.prune", 1)
+	Eventually(t, "the prune is on record", func() bool { return len(Where(s.archived(), "details.sink", "archive")) > 0 })
 	s.stop()
 
 	s.command("key rotate").exits(0)

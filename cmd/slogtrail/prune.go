@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/config"
+	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/when"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
@@ -26,9 +27,9 @@ func pruneCommand() *cobra.Command {
 		Use: "prune", Short: "Remove old events from archives and indexes", Args: cobra.NoArgs,
 		Long: `Remove from archives and indexes what the stream stored before a time.
 
-An archive loses whole files only, and records that in its chain and as an
-audit.prune event. It is safe beside a running shipper. With --dry-run and no
---before, it shows what each sink's own retention removes.`,
+Each removal is logged as an audit.prune event. An archive loses whole files
+only, and records that in its chain too. It is safe beside a running shipper.
+With --dry-run and no --before, it shows what each sink's own retention removes.`,
 		Example: "  slogtrail prune --before 90d --dry-run",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			if err := when.CheckRemoval(before); err != nil {
@@ -99,7 +100,7 @@ func pruneArchive(ctx context.Context, c *config.Config, s *config.Sink, before 
 	return strings.Join(append([]string{fmt.Sprintf("%s (%s)", plural(len(p.Files), "file"), byteSize(uint64(p.Bytes)))}, p.Files...), "\n  "), err
 }
 
-func pruneIndex(ctx context.Context, _ *config.Config, s *config.Sink, before time.Time, dryRun bool) (string, error) {
+func pruneIndex(ctx context.Context, c *config.Config, s *config.Sink, before time.Time, dryRun bool) (string, error) {
 	if _, err := os.Stat(string(s.Path)); s.URL == "" && errors.Is(err, os.ErrNotExist) { // opening would create it
 		return "nothing: there is no index yet", nil
 	}
@@ -108,10 +109,13 @@ func pruneIndex(ctx context.Context, _ *config.Config, s *config.Sink, before ti
 		return "", err
 	}
 	defer db.Close()
-	count := db.Prune
-	if dryRun {
-		count = db.Expired
+	n, err := db.Expired(ctx, before)
+	if err == nil && !dryRun && n > 0 {
+		err = withOwnEvents(ctx, c, func(out config.Outputs) (err error) {
+			n, err = db.Prune(ctx, before)
+			out.Audit.InfoContext(ctx, "an index was pruned", encode.Prune{Sink: s.Name, Before: before, Events: n, Reason: "manual"}.Attr())
+			return err
+		})
 	}
-	n, err := count(ctx, before)
 	return plural(n, "event"), err
 }

@@ -41,14 +41,15 @@ type Read struct {
 	Filter    string `json:"filter,omitempty"`
 }
 
-// Prune says that old archive files were removed.
+// Prune says that old archive files, or events of an index, were removed.
 type Prune struct {
 	Sink      string    `json:"sink,omitempty"`
-	ArchiveID string    `json:"archiveId"`
+	ArchiveID string    `json:"archiveId,omitempty"`
 	Before    time.Time `json:"before"`
-	Files     int       `json:"files"`
-	Bytes     int64     `json:"bytes"`
-	Through   string    `json:"through" audit:"description=the newest file removed"`
+	Files     int       `json:"files,omitempty"`
+	Bytes     int64     `json:"bytes,omitempty"`
+	Through   string    `json:"through,omitempty" audit:"description=the newest file removed"`
+	Events    int64     `json:"events,omitempty" audit:"description=removed from an index"`
 	Reason    string    `json:"reason"`
 }
 
@@ -75,7 +76,7 @@ var (
 	unclassifiedPlan = ownPlan[unclassified](ActionUnclassified, "An audit record had no known action or no valid outcome.")
 	gapPlan          = ownPlan[Gap](ActionGap, "Events are missing from a run or from a sink.")
 	readPlan         = ownPlan[Read](ActionRead, "The trail was searched or exported.")
-	prunePlan        = ownPlan[Prune](ActionPrune, "Archive files were removed.")
+	prunePlan        = ownPlan[Prune](ActionPrune, "Archive files, or events of an index, were removed.")
 	checkpointPlan   = ownPlan[Checkpoint](ActionCheckpoint, "The signed head of an archive's chain.")
 	integrityPlan    = ownPlan[Integrity](ActionIntegrity, "An archive was not as the shipper left it.")
 
