@@ -78,6 +78,7 @@ func TestTheREADMEsProgramInAModuleThatFetchesFromGit(t *testing.T) {
 }
 
 // The files in testdata/v1 were written by the first release and are never written anew.
+// Their key and tokens are for this test only.
 func TestWhatTheFirstReleaseStoredStillOpens(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, "", "sinks: [{name: archive, type: jsonl, retention: off}, {name: index, type: index, retention: off}]")
