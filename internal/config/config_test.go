@@ -176,3 +176,7 @@ func TestTheDocsConfigurationsAreValid(t *testing.T) {
 		}
 	}
 }
+
+func TestAnEmptyFileWarns(t *testing.T) {
+	Contains(t, strings.Join(Must(load(t, "# nothing\n", Flags{})).Warnings, ""), "is empty")
+}

@@ -56,6 +56,9 @@ func (s *source) read(file string, into *Config) error {
 	if len(documents) > 1 {
 		return fmt.Errorf("%s:%d: a second YAML document; expected one", file, documents[1].Body.GetToken().Position.Line)
 	}
+	if len(documents) == 0 { // as a template that failed leaves it
+		into.warn("%s is empty, so every default applies", file)
+	}
 	for _, d := range documents {
 		for _, node := range ast.Filter(ast.AnchorType, d.Body) {
 			if anchor, ok := node.(*ast.AnchorNode); ok {
