@@ -133,7 +133,7 @@ func batchesOf(dir string, name Name, after uint64, buf *[]byte, visit func(*Rec
 		defer func() { stopped = err }()
 		var r Record
 		if json.Unmarshal(line, &r) != nil || line[len(line)-1] != '\n' || r.N <= after || r.Length <= 0 {
-			return nil //nolint:nilerr // a torn line seals nothing
+			return nil // a torn line seals nothing
 		}
 		if r.V > Version {
 			return ErrNewer

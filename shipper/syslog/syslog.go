@@ -152,7 +152,7 @@ func (s *Sink) Close() error {
 		return nil
 	}
 	_ = s.conn.Close() // it may be broken already
-	_ = <-s.gone       // the reader has ended
+	<-s.gone           //nolint:errcheck // only waits for the reader to end
 	s.conn = nil
 	return nil
 }
