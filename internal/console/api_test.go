@@ -230,3 +230,13 @@ func TestTailResumesAndEndsWithItsToken(t *testing.T) {
 	status, _ := f.get(f.admin, "/v1/tail", "Last-Event-ID", "junk")
 	Equal(t, "with a wrong id", status, http.StatusBadRequest)
 }
+
+func TestOneTenantCannotTakeEveryStream(t *testing.T) {
+	f := newFixture(t, false)
+	red := f.redToken()
+	for range maxStreams {
+		Equal(t, "a tail", f.open(red, "/v1/tail").StatusCode, http.StatusOK)
+	}
+	Equal(t, "one more", f.open(red, "/v1/tail").StatusCode, http.StatusTooManyRequests)
+	Equal(t, "an admin's", f.open(f.admin, "/v1/tail").StatusCode, http.StatusOK)
+}
