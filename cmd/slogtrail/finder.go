@@ -17,8 +17,8 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/daemon"
-	"github.com/slogtrail/slogtrail/internal/loopback"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/loopback"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 	"github.com/slogtrail/slogtrail/internal/token"
 )
 

@@ -18,7 +18,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/ingest"
 	"github.com/slogtrail/slogtrail/internal/publish"
-	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 type ingestion struct {

@@ -15,7 +15,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
-	"github.com/slogtrail/slogtrail/internal/when"
+	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
 

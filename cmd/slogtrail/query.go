@@ -17,7 +17,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/console"
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/search"
-	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"
 )

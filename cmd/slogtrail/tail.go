@@ -10,7 +10,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/pattern"
-	"github.com/slogtrail/slogtrail/internal/when"
+	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"

@@ -15,7 +15,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/search"
-	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 func traceCommand() *cobra.Command {

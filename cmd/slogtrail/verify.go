@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/seal"
-	"github.com/slogtrail/slogtrail/internal/termtext"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 	"github.com/slogtrail/slogtrail/internal/verify"
 )
 

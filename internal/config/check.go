@@ -12,9 +12,9 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
-	"github.com/slogtrail/slogtrail/internal/loopback"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/internal/pattern"
+	"github.com/slogtrail/slogtrail/internal/text/loopback"
 )
 
 func (c *Config) check(src *source) {

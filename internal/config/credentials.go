@@ -9,7 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // Client returns the settings of a client, or nil if t is nil.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/goccy/go-yaml/ast"
 
-	"github.com/slogtrail/slogtrail/internal/when"
+	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
 // The library's own decoder stops at the first fault and quotes the source, so

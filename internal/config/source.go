@@ -11,8 +11,8 @@ import (
 	"github.com/goccy/go-yaml/ast"
 	"github.com/goccy/go-yaml/parser"
 
-	"github.com/slogtrail/slogtrail/internal/termtext"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // source knows where each value came from, and collects faults. No fault quotes

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/textfile"
-	"github.com/slogtrail/slogtrail/internal/when"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
 // Path is a file's path. In a configuration file, a relative one starts at that file's directory.

@@ -5,7 +5,7 @@ import (
 	"net/http"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/loopback"
+	"github.com/slogtrail/slogtrail/internal/text/loopback"
 	"github.com/slogtrail/slogtrail/internal/token"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/schema/actions"

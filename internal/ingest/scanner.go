@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/slogtrail/slogtrail/internal/jsonline"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // MaxLineBytes bounds a line, or an object over several.

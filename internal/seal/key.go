@@ -13,7 +13,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // Key signs. Public keys are passed around in hex.

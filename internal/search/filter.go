@@ -13,7 +13,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/encode"
 	"github.com/slogtrail/slogtrail/internal/pattern"
-	"github.com/slogtrail/slogtrail/internal/when"
+	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
 // Filter selects events: by all of its parts, and by any one value of a column.

@@ -17,7 +17,7 @@ import (
 	"unicode"
 
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/textfile"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 const (

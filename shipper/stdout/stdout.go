@@ -6,7 +6,7 @@ import (
 	"context"
 	"io"
 
-	"github.com/slogtrail/slogtrail/internal/termtext"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
