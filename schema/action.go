@@ -7,7 +7,7 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // Action is something that can be audited, with details of type D.

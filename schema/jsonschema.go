@@ -6,7 +6,7 @@ import (
 
 	"github.com/invopop/jsonschema"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // Keywords of our own, which let the schema load back as a catalog.

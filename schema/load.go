@@ -11,7 +11,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // LoadCatalog reads a catalog from what [Catalog.JSONSchema] wrote, or from a

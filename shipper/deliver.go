@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 	"github.com/slogtrail/slogtrail/schema"
 )
 

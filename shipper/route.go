@@ -7,10 +7,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/pattern"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
-	"github.com/slogtrail/slogtrail/internal/pattern"
 	"github.com/slogtrail/slogtrail/schema"
 )
 

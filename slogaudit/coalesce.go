@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // maxFloodBytes bounds the open windows. Beyond it events go out one by one:

@@ -3,7 +3,7 @@ package slogaudit
 import (
 	"context"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/schema"
 )
 

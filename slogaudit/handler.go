@@ -5,7 +5,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // Handler is a [slog.Handler]. Those derived from it share its queue, so

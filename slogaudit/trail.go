@@ -14,7 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/publish"
 	"github.com/slogtrail/slogtrail/internal/queue"
 	"github.com/slogtrail/slogtrail/schema/actions"

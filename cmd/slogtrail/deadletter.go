@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

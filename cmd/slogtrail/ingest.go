@@ -15,7 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/ingest"
 	"github.com/slogtrail/slogtrail/internal/publish"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"

@@ -15,7 +15,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/slogtrail/slogtrail/internal/console"
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"

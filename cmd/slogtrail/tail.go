@@ -8,8 +8,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/encode"
-	"github.com/slogtrail/slogtrail/internal/pattern"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/pattern"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"

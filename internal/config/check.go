@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/pattern"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
-	"github.com/slogtrail/slogtrail/internal/pattern"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
 )
 

@@ -13,7 +13,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/token"

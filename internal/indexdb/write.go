@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/shipper"
 )

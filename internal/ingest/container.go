@@ -10,7 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 )
 
 var criPrefix = regexp.MustCompile(`^(\d{4}-\d\d-\d\dT\S+) (stdout|stderr) ([FP])(?: |$)`)

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"pgregory.net/rapid"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )

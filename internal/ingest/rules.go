@@ -9,7 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // Keys that a line has but no attribute can set.

@@ -9,7 +9,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 

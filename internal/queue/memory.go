@@ -3,7 +3,7 @@ package queue
 import (
 	"sync"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // memory is the room for segments that are not on disk. It is guarded by the queue's lock.

@@ -15,7 +15,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 const (

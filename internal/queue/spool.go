@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 )

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
-	"github.com/slogtrail/slogtrail/internal/pattern"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/pattern"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 

@@ -10,8 +10,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
-	"github.com/slogtrail/slogtrail/internal/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/jsonline"
 	"github.com/slogtrail/slogtrail/internal/seal"
 )
 

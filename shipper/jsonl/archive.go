@@ -18,7 +18,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/shipper"

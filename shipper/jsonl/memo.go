@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/internal/seqset"

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
 // Capture adds headers, query and bodies to events. Secrets are found by name,

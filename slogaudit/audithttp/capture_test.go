@@ -12,7 +12,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/slogaudit/audithttp"

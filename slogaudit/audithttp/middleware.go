@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/encode"
+	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
 
