@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/queue"
+	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
 
 var (

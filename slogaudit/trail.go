@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/publish"
-	"github.com/slogtrail/slogtrail/internal/queue"
+	"github.com/slogtrail/slogtrail/internal/producer/publish"
+	"github.com/slogtrail/slogtrail/internal/producer/queue"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
 

@@ -16,8 +16,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/ingest"
-	"github.com/slogtrail/slogtrail/internal/publish"
+	"github.com/slogtrail/slogtrail/internal/producer/ingest"
+	"github.com/slogtrail/slogtrail/internal/producer/publish"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 

@@ -13,7 +13,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/slogtrail/slogtrail/internal/natsconn"
-	"github.com/slogtrail/slogtrail/internal/queue"
+	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
 
 // Options says where to publish.

@@ -11,7 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/slogtrail/slogtrail/internal/queue"
+	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
 
 const (
