@@ -25,11 +25,11 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	"github.com/slogtrail/slogtrail/internal/indexdb"
-	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/internal/search"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
-	"github.com/slogtrail/slogtrail/internal/verify"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/index"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"

@@ -8,8 +8,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/jsonline"
-	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

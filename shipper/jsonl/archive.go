@@ -18,9 +18,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

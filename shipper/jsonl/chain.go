@@ -6,8 +6,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

@@ -14,9 +14,9 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
-	"github.com/slogtrail/slogtrail/internal/verify"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

@@ -10,10 +10,10 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
-	"github.com/slogtrail/slogtrail/internal/seqset"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

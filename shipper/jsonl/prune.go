@@ -9,9 +9,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 )
 
 // Reasons in audit.prune events.

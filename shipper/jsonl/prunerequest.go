@@ -12,8 +12,8 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 )
 
 // A request is a file in the archive. It is signed, so that being able to

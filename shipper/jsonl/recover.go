@@ -8,9 +8,9 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 )
 
 // idFile names the archive before it has a seal.

@@ -6,9 +6,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
-	"github.com/slogtrail/slogtrail/internal/verify"
 )
 
 func TestPruneRemovesWholeFilesOnRecord(t *testing.T) {

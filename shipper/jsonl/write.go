@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

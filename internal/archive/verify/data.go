@@ -14,7 +14,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
 
 // dataFile reads a data file front to back.

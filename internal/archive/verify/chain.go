@@ -3,7 +3,7 @@ package verify
 import (
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
 
 // link checks that r, whose own signature holds, follows the record before it.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/seqset"
+	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 )
 
 // Kinds of finding. The first five are faults.

@@ -13,9 +13,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/seal"
 )
 
 // Options says what to hold the archive to.

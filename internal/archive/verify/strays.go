@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
 
 // stray is bytes that are neither sealed data nor a valid record. Only a later

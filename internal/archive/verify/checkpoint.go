@@ -10,9 +10,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/event/jsonline"
-	"github.com/slogtrail/slogtrail/internal/seal"
 )
 
 // ParseCheckpoints finds the audit.checkpoint events in JSON text, also as a

@@ -12,9 +12,9 @@ import (
 	"github.com/oklog/ulid/v2"
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/event/jsonline"
-	"github.com/slogtrail/slogtrail/internal/seqset"
 )
 
 // run is what the archive holds of one handler's lifetime.
