@@ -27,8 +27,8 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
-	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/index"

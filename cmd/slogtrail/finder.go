@@ -17,9 +17,9 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/daemon"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
-	"github.com/slogtrail/slogtrail/internal/token"
 )
 
 // finder is where query and trace look: a shipper's API, or an archive.

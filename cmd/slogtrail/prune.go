@@ -14,7 +14,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )

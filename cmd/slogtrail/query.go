@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/slogtrail/slogtrail/internal/console"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/console"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"

@@ -12,8 +12,8 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/event/pattern"
-	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
 )
 

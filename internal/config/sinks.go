@@ -12,7 +12,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/index"

@@ -14,7 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/console"
+	"github.com/slogtrail/slogtrail/internal/search/console"
 	"github.com/slogtrail/slogtrail/schema/actions"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"

@@ -11,7 +11,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
-	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
 // Files of the data directory.

@@ -10,9 +10,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/console"
-	"github.com/slogtrail/slogtrail/internal/indexdb"
-	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/internal/search/console"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/shipper/index"
 )
 

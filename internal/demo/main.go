@@ -24,7 +24,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/config"
 	"github.com/slogtrail/slogtrail/internal/daemon"
-	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
 var (

@@ -8,7 +8,7 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 

@@ -5,8 +5,8 @@ import (
 	"net/http"
 	"strings"
 
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
-	"github.com/slogtrail/slogtrail/internal/token"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/schema/actions"
 	"github.com/slogtrail/slogtrail/slogaudit/audithttp"

@@ -9,8 +9,8 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/slogaudit"
 )
 

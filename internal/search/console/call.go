@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search"
-	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
 

@@ -10,8 +10,8 @@ import (
 	"net/http"
 	"sync"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
-	"github.com/slogtrail/slogtrail/internal/token"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/slogaudit"
 	"github.com/slogtrail/slogtrail/slogaudit/audithttp"

@@ -6,8 +6,8 @@ import (
 	"errors"
 	"net/http"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 )
 
 const (

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
+	"github.com/slogtrail/slogtrail/internal/search/token"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
-	"github.com/slogtrail/slogtrail/internal/token"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/slogaudit"
 )
