@@ -12,8 +12,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
-	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/daemon"
+	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/app/daemon"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/shipper"
 )

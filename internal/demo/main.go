@@ -22,8 +22,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/config"
-	"github.com/slogtrail/slogtrail/internal/daemon"
+	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/app/daemon"
 	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 

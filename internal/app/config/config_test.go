@@ -157,7 +157,7 @@ func TestWarnsOfCredentialsInTheClear(t *testing.T) {
 // Each YAML block of the docs that has sinks must be one that a user can paste.
 func TestTheDocsConfigurationsAreValid(t *testing.T) {
 	var blocks []string
-	for _, page := range append(Must(filepath.Glob("../../docs/*.md")), "../../README.md") {
+	for _, page := range append(Must(filepath.Glob("../../../docs/*.md")), "../../../README.md") {
 		for _, m := range regexp.MustCompile("(?s)```yaml\n(.*?)```").FindAllStringSubmatch(string(Must(os.ReadFile(page))), -1) {
 			if strings.Contains(m[1], "sinks:") {
 				blocks = append(blocks, m[1])

@@ -11,7 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/slogtrail/slogtrail/internal/embedded"
+	"github.com/slogtrail/slogtrail/internal/app/embedded"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 )
 
