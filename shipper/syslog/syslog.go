@@ -16,8 +16,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/mapping"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/mapping"
 )
 
 // Options configures a sink. Only Address is required.

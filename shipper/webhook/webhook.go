@@ -15,8 +15,8 @@ import (
 
 	"golang.org/x/oauth2"
 
-	"github.com/slogtrail/slogtrail/internal/mapping"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/mapping"
 )
 
 // Options configures a sink. Only URL is required.
