@@ -19,8 +19,7 @@ build:
 	$(BUILD) -o bin/ ./cmd/...
 
 demo: build
-	@$(BUILD) -o bin/ ./internal/demo
-	@exec bin/demo
+	@exec bin/tour
 
 # The property tests use SEED, so that a run can be repeated; try others with SEED=n.
 test: .tools/nats-server .tools/victoria-logs

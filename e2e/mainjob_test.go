@@ -125,7 +125,7 @@ func TestTheHandlerLinksNoServerDriverOrPrometheus(t *testing.T) {
 func TestTheDemo(t *testing.T) {
 	t.Parallel()
 	data := filepath.Join(t.TempDir(), "data")
-	demo := launch{}.start(t, binary("demo"), "-bin", binaries, "-data", data, "-http", FreeAddr(t))
+	demo := launch{}.start(t, binary("tour"), "-bin", binaries, "-data", data, "-http", FreeAddr(t))
 	demo.stdout.Await(t, "Ctrl-C")
 	demo.stdout.Await(t, "DELETE /keys/k-9 404")
 	out := demo.stdout.String()

@@ -19,7 +19,7 @@ var binaries string
 
 func TestMain(m *testing.M) {
 	binaries = Must(os.MkdirTemp("", "slogtrail-e2e"))
-	build := exec.Command("go", "build", "-trimpath", "-o", binaries+"/", "../cmd/...", "../internal/demo", "./producer", "github.com/nats-io/nats-server/v2")
+	build := exec.Command("go", "build", "-trimpath", "-o", binaries+"/", "../cmd/...", "./producer", "github.com/nats-io/nats-server/v2")
 	build.Env, build.Stderr = append(os.Environ(), "CGO_ENABLED=0"), os.Stderr
 	code := 1
 	if build.Run() == nil {

@@ -1,4 +1,4 @@
-// Command demo is "make demo": it starts a shipper and two replicas of
+// Command tour is "make demo": it starts a shipper and two replicas of
 // auditdemo, sends them requests, and shows the events as they arrive.
 package main
 
