@@ -109,10 +109,10 @@ func BenchmarkBacklog(b *testing.B) {
 		s := newStream(b, server).fill(server.url, n)
 		events := s.Stored("AUDIT")
 		versus(b, 3, "events/s", func() float64 {
-			x := Must(index.Open(index.Options{Path: filepath.Join(b.TempDir(), "index.db")}))
+			x := Must(indexdb.Open(indexdb.Options{Path: filepath.Join(b.TempDir(), "index.db")}))
 			defer x.Close()
 			rate := shipRate(s, n, x)
-			Equal(b, "events indexed", Must((*indexdb.DB)(x).Stats(ctx, search.Filter{}, 0)).Total, n)
+			Equal(b, "events indexed", Must(x.Stats(ctx, search.Filter{}, 0)).Total, n)
 			return rate
 		}, func() float64 { return bareInserts(b, events) })
 	})

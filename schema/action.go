@@ -7,16 +7,17 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 // Action is something that can be audited, with details of type D.
-type Action[D any] struct{ compiled *encode.Plan }
+type Action[D any] struct{ compiled *catalog.Plan }
 
 // Definition is an Action of any details type.
 type Definition interface {
 	Name() string
-	plan() *encode.Plan
+	plan() *catalog.Plan
 }
 
 // Define declares an action named <resource>.<verb>, in snake_case.
@@ -34,7 +35,7 @@ type Definition interface {
 //
 // Faults in a definition are reported when a catalog is built from it.
 func Define[D any](name, description string, options ...Option) Action[D] {
-	p := encode.Compile(name, description, reflect.TypeFor[D](), reflect.TypeFor[Fingerprint]())
+	p := catalog.Compile(name, description, reflect.TypeFor[D](), reflect.TypeFor[Fingerprint]())
 	for _, o := range options {
 		o.apply(p)
 	}
@@ -44,9 +45,9 @@ func Define[D any](name, description string, options ...Option) Action[D] {
 // Name returns the action's name.
 func (a Action[D]) Name() string { return a.plan().Name }
 
-func (a Action[D]) plan() *encode.Plan {
+func (a Action[D]) plan() *catalog.Plan {
 	if a.compiled == nil {
-		return &encode.Plan{}
+		return &catalog.Plan{}
 	}
 	return a.compiled
 }
@@ -54,25 +55,25 @@ func (a Action[D]) plan() *encode.Plan {
 // Success returns the attribute that makes a record an audit event of this
 // action. Any other handler prints it as audit, action, outcome and details.
 func (a Action[D]) Success(details D) slog.Attr {
-	return encode.TypedAttr(a.plan(), encode.Success, details)
+	return catalog.TypedAttr(a.plan(), event.Success, details)
 }
 
 // Failure is like [Action.Success], for an attempt that went wrong.
 func (a Action[D]) Failure(details D) slog.Attr {
-	return encode.TypedAttr(a.plan(), encode.Failure, details)
+	return catalog.TypedAttr(a.plan(), event.Failure, details)
 }
 
 // Denied is like [Action.Success], for an attempt that was refused.
 func (a Action[D]) Denied(details D) slog.Attr {
-	return encode.TypedAttr(a.plan(), encode.Denied, details)
+	return catalog.TypedAttr(a.plan(), event.Denied, details)
 }
 
 // An Option adds to a definition.
-type Option struct{ apply func(*encode.Plan) }
+type Option struct{ apply func(*catalog.Plan) }
 
 // Alias accepts another name on input. Events carry the action's own name.
 func Alias(old string) Option {
-	return Option{func(p *encode.Plan) { p.Aliases = append(p.Aliases, old) }}
+	return Option{func(p *catalog.Plan) { p.Aliases = append(p.Aliases, old) }}
 }
 
 // Deprecated marks an action that still works; the note says what to use instead.
@@ -80,19 +81,19 @@ func Deprecated(note string) Option {
 	if note == "" {
 		note = "No longer in use."
 	}
-	return Option{func(p *encode.Plan) { p.Deprecated = note }}
+	return Option{func(p *catalog.Plan) { p.Deprecated = note }}
 }
 
 // DefaultOutcome is the outcome of records that give none.
 func DefaultOutcome(o Outcome) Option {
-	return Option{func(p *encode.Plan) { p.DefaultOutcome = string(o) }}
+	return Option{func(p *catalog.Plan) { p.DefaultOutcome = string(o) }}
 }
 
 // Coalesce bounds a flood. The first event goes out at once; those that follow
 // within the window with the same subject, address, workspace and outcome are
 // only counted, and one closing event carries the count in repeats.
 func Coalesce(window time.Duration) Option {
-	return Option{func(p *encode.Plan) { p.Coalesce = window }}
+	return Option{func(p *catalog.Plan) { p.Coalesce = window }}
 }
 
 // Change is a value before and after an action.

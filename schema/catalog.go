@@ -5,12 +5,17 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 // Catalog is an immutable set of actions. Every catalog also holds the audit.*
 // actions, which only slogtrail itself can log.
-type Catalog encode.Catalog
+type Catalog struct {
+	compiled
+}
+
+// compiled holds the plans. The rest of slogtrail reads them with catalog.Of.
+type compiled = catalog.Opaque
 
 // NewCatalog returns a catalog of the given actions, or every fault in them: a
 // bad, repeated or reserved name; an open type; a string named like a secret;
@@ -21,7 +26,7 @@ func NewCatalog(actions ...Definition) (*Catalog, error) {
 
 // With returns a new catalog of c's actions and the given ones.
 func (c *Catalog) With(actions ...Definition) (*Catalog, error) {
-	plans := slices.DeleteFunc(slices.Clone(c.plans()), (*encode.Plan).Own)
+	plans := slices.DeleteFunc(slices.Clone(c.plans()), (*catalog.Plan).Own)
 	for _, a := range actions {
 		if a == nil {
 			return nil, errors.New("schema: an action is nil")
@@ -31,12 +36,12 @@ func (c *Catalog) With(actions ...Definition) (*Catalog, error) {
 	return build(plans)
 }
 
-func build(plans []*encode.Plan) (*Catalog, error) {
-	c, err := encode.NewCatalog(plans)
+func build(plans []*catalog.Plan) (*Catalog, error) {
+	c, err := catalog.New(plans)
 	if err != nil {
 		return nil, fmt.Errorf("schema: %w", err)
 	}
-	return (*Catalog)(c), nil
+	return &Catalog{catalog.Hide(c)}, nil
 }
 
 // Names returns the names of the actions, sorted.
@@ -48,4 +53,4 @@ func (c *Catalog) Names() []string {
 	return names
 }
 
-func (c *Catalog) plans() []*encode.Plan { return (*encode.Catalog)(c).Plans() }
+func (c *Catalog) plans() []*catalog.Plan { return catalog.Of(c).Plans() }

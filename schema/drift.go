@@ -35,8 +35,8 @@ func (c *Catalog) CheckDrift(file []byte) error {
 	return nil
 }
 
-func compareReferences(catalog, file []byte) error {
-	want, got := statements(catalog), statements(file)
+func compareReferences(current, file []byte) error {
+	want, got := statements(current), statements(file)
 	var faults []string
 	for _, s := range want {
 		if !slices.Contains(got, s) {

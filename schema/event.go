@@ -19,7 +19,7 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // Outcome is how an action ended.
@@ -27,9 +27,9 @@ type Outcome string
 
 // The outcomes.
 const (
-	Success Outcome = encode.Success
-	Failure Outcome = encode.Failure
-	Denied  Outcome = encode.Denied
+	Success Outcome = "success"
+	Failure Outcome = "failure"
+	Denied  Outcome = "denied"
 )
 
 // Event is one audit event in format version 1, for programs that read the
@@ -79,7 +79,7 @@ func (e Event) MarshalJSON() ([]byte, error) {
 	err := encoder.Encode(struct {
 		Time string `json:"time"`
 		fields
-	}{e.Time.UTC().Format(encode.TimeLayout), fields(e)})
+	}{e.Time.UTC().Format(event.TimeLayout), fields(e)})
 	return bytes.TrimSpace(out.Bytes()), err
 }
 
@@ -137,8 +137,25 @@ type Message struct {
 	Truncated bool `json:"truncated,omitempty"`
 }
 
+// The rules that a record can break, as [Violation.Rule] names them.
+const (
+	// RuleNotAllowed: the field is not declared, and was removed.
+	RuleNotAllowed = "not_allowed"
+	// RuleWrongType: the value is of another type than declared, and was removed.
+	RuleWrongType = "wrong_type"
+	// RuleInvalid: the value is outside its enum or format, and was removed.
+	RuleInvalid = "invalid"
+	// RuleMissing: a required field was not given.
+	RuleMissing = "missing"
+	// RuleTruncated: the text or list was cut to its limit.
+	RuleTruncated = "truncated"
+	// RuleRedacted: secret-shaped text in the value was replaced.
+	RuleRedacted = "redacted"
+)
+
 // Violation names a field of a record and the rule that it broke, never its value.
 type Violation struct {
 	Field string `json:"field" jsonschema:"maxLength=64"`
-	Rule  string `json:"rule" jsonschema:"enum=not_allowed,enum=wrong_type,enum=invalid,enum=missing,enum=truncated,enum=redacted"`
+	// Rule is one of the Rule constants, such as [RuleNotAllowed].
+	Rule string `json:"rule" jsonschema:"enum=not_allowed,enum=wrong_type,enum=invalid,enum=missing,enum=truncated,enum=redacted"`
 }

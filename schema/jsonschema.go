@@ -6,7 +6,8 @@ import (
 
 	"github.com/invopop/jsonschema"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 // Keywords of our own, which let the schema load back as a catalog.
@@ -31,7 +32,7 @@ func (c *Catalog) JSONSchema() []byte {
 	root.Definitions = jsonschema.Definitions{}
 	for _, p := range c.plans() {
 		fields := p.Fields
-		if p.Name == encode.ActionUnclassified {
+		if p.Name == event.ActionUnclassified {
 			fields = c.everyField(fields)
 		}
 		root.Definitions[p.Name] = actionSchema(p, fields)
@@ -54,20 +55,20 @@ func envelopeSchema() *jsonschema.Schema {
 	property("audit").Const = true
 	property("v").Const = 1
 	property("id").Pattern, property("runId").Pattern = ulid, ulid
-	property("action").Pattern = encode.ActionPattern
+	property("action").Pattern = event.ActionSyntax
 	property("outcome").Enum = []any{Success, Failure, Denied}
 	property("seq").Minimum, property("repeats").Minimum = "1", "1"
-	property("violations").MaxItems = new(uint64(encode.MaxViolations))
+	property("violations").MaxItems = new(uint64(event.MaxViolations))
 	return root
 }
 
-func actionSchema(p *encode.Plan, fields []encode.Field) *jsonschema.Schema {
+func actionSchema(p *catalog.Plan, fields []catalog.Field) *jsonschema.Schema {
 	s := &jsonschema.Schema{
 		Description: p.Doc, Deprecated: p.Deprecated != "",
 		Properties: jsonschema.NewProperties(), Extras: map[string]any{},
 	}
 	s.Properties.Set("action", &jsonschema.Schema{Const: p.Name})
-	s.Properties.Set("details", fieldSchema(&encode.Field{Kind: encode.Object, Fields: fields}))
+	s.Properties.Set("details", fieldSchema(&catalog.Field{Kind: catalog.Object, Fields: fields}))
 	if required := requiredNames(fields); required != nil {
 		s.If = &jsonschema.Schema{Required: []string{"violations"}}
 		s.Else = &jsonschema.Schema{Required: []string{"details"}, Properties: jsonschema.NewProperties()}
@@ -88,23 +89,23 @@ func actionSchema(p *encode.Plan, fields []encode.Field) *jsonschema.Schema {
 	return s
 }
 
-func fieldSchema(f *encode.Field) *jsonschema.Schema {
+func fieldSchema(f *catalog.Field) *jsonschema.Schema {
 	s := &jsonschema.Schema{Type: f.Kind.String(), Description: f.Doc, Extras: map[string]any{}}
 	switch f.Kind {
-	case encode.String:
+	case catalog.String:
 		if f.Max > 0 && f.Enum == nil {
 			s.MaxLength = new(uint64(f.Max))
 		}
 		for _, value := range f.Enum {
 			s.Enum = append(s.Enum, value)
 		}
-	case encode.Fingerprint:
-		s.Type, s.Pattern = "string", encode.FingerprintPattern
-	case encode.Time:
+	case catalog.Fingerprint:
+		s.Type, s.Pattern = "string", catalog.FingerprintSyntax
+	case catalog.Time:
 		s.Type, s.Format = "string", "date-time"
-	case encode.List:
-		s.Type, s.Items, s.MaxItems = "array", fieldSchema(f.Elem), new(uint64(encode.MaxListItems))
-	case encode.Object:
+	case catalog.List:
+		s.Type, s.Items, s.MaxItems = "array", fieldSchema(f.Elem), new(uint64(event.MaxListItems))
+	case catalog.Object:
 		s.Properties, s.AdditionalProperties = jsonschema.NewProperties(), jsonschema.FalseSchema
 		for i := range f.Fields {
 			s.Properties.Set(f.Fields[i].Name, fieldSchema(&f.Fields[i]))
@@ -122,7 +123,7 @@ func fieldSchema(f *encode.Field) *jsonschema.Schema {
 	return s
 }
 
-func requiredNames(fields []encode.Field) (names []string) {
+func requiredNames(fields []catalog.Field) (names []string) {
 	for _, f := range fields {
 		if f.Required {
 			names = append(names, f.Name)
@@ -133,7 +134,7 @@ func requiredNames(fields []encode.Field) (names []string) {
 
 // everyField returns what an unclassified event can carry: its own fields and,
 // when the action was known, that action's.
-func (c *Catalog) everyField(own []encode.Field) []encode.Field {
+func (c *Catalog) everyField(own []catalog.Field) []catalog.Field {
 	all := slices.Clone(own)
 	for _, p := range c.plans() {
 		if !p.Own() {
@@ -144,21 +145,21 @@ func (c *Catalog) everyField(own []encode.Field) []encode.Field {
 }
 
 // mergeFields keeps only the types, on which a catalog's actions agree.
-func mergeFields(all, more []encode.Field) []encode.Field {
+func mergeFields(all, more []catalog.Field) []catalog.Field {
 	for i := range more {
-		at := slices.IndexFunc(all, func(f encode.Field) bool { return f.Name == more[i].Name })
+		at := slices.IndexFunc(all, func(f catalog.Field) bool { return f.Name == more[i].Name })
 		if at < 0 {
-			at, all = len(all), append(all, encode.Field{Name: more[i].Name})
+			at, all = len(all), append(all, catalog.Field{Name: more[i].Name})
 		}
 		into, from := &all[at], &more[i]
-		for from.Kind == encode.List {
-			if into.Kind = encode.List; into.Elem == nil {
-				into.Elem = new(encode.Field)
+		for from.Kind == catalog.List {
+			if into.Kind = catalog.List; into.Elem == nil {
+				into.Elem = new(catalog.Field)
 			}
 			into, from = into.Elem, from.Elem
 		}
-		if into.Kind = from.Kind; from.Kind == encode.Fingerprint {
-			into.Kind = encode.String
+		if into.Kind = from.Kind; from.Kind == catalog.Fingerprint {
+			into.Kind = catalog.String
 		}
 		into.Fields = mergeFields(into.Fields, from.Fields)
 	}

@@ -11,7 +11,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 // LoadCatalog reads a catalog from what [Catalog.JSONSchema] wrote, or from a
@@ -32,7 +33,7 @@ func LoadCatalog(jsonSchema []byte) (*Catalog, error) {
 	if len(variants) == 0 {
 		return nil, errors.New(`schema: no actions under "oneOf"; start from the output of "slogtrail schema"`)
 	}
-	var plans []*encode.Plan
+	var plans []*catalog.Plan
 	for i, variant := range variants {
 		if ref := variant.Get("$ref"); ref.Exists() {
 			variant = definitions[strings.TrimPrefix(ref.Str, "#/$defs/")]
@@ -41,7 +42,7 @@ func LoadCatalog(jsonSchema []byte) (*Catalog, error) {
 		if name == "" {
 			return nil, fmt.Errorf("schema: entry %d of oneOf leads to no properties.action.const", i+1)
 		}
-		if encode.IsOwnAction(name) {
+		if catalog.IsOwnAction(name) {
 			continue
 		}
 		p, err := loadAction(name, variant)
@@ -53,8 +54,8 @@ func LoadCatalog(jsonSchema []byte) (*Catalog, error) {
 	return build(plans)
 }
 
-func loadAction(name string, s gjson.Result) (*encode.Plan, error) {
-	p := &encode.Plan{
+func loadAction(name string, s gjson.Result) (*catalog.Plan, error) {
+	p := &catalog.Plan{
 		Name: name, Doc: s.Get("description").Str, Aliases: texts(s.Get(keyAliases)),
 		DefaultOutcome: s.Get(keyDefaultOutcome).Str,
 	}
@@ -71,10 +72,10 @@ func loadAction(name string, s gjson.Result) (*encode.Plan, error) {
 	return p, err
 }
 
-func loadFields(object gjson.Result, depth int) (fields []encode.Field, err error) {
+func loadFields(object gjson.Result, depth int) (fields []catalog.Field, err error) {
 	required := slices.Concat(texts(object.Get(keyRequired)), texts(object.Get("required")))
 	object.Get("properties").ForEach(func(name, s gjson.Result) bool {
-		var f encode.Field
+		var f catalog.Field
 		if f, err = loadField(s, depth); err != nil {
 			err = fmt.Errorf("field %s: %w", name.Str, err)
 		}
@@ -85,32 +86,32 @@ func loadFields(object gjson.Result, depth int) (fields []encode.Field, err erro
 	return fields, err
 }
 
-func loadField(s gjson.Result, depth int) (f encode.Field, err error) {
-	if depth > encode.MaxDepth {
-		return f, fmt.Errorf("nested more than %d deep", encode.MaxDepth)
+func loadField(s gjson.Result, depth int) (f catalog.Field, err error) {
+	if depth > event.MaxDepth {
+		return f, fmt.Errorf("nested more than %d deep", event.MaxDepth)
 	}
-	f = encode.Field{Doc: s.Get("description").Str, Aliases: texts(s.Get(keyAliases)), NotSecret: s.Get(keyNotSecret).Bool()}
+	f = catalog.Field{Doc: s.Get("description").Str, Aliases: texts(s.Get(keyAliases)), NotSecret: s.Get(keyNotSecret).Bool()}
 	switch kind := s.Get("type").Str; {
-	case kind == "string" && s.Get("pattern").Str == encode.FingerprintPattern:
-		f.Kind = encode.Fingerprint
+	case kind == "string" && s.Get("pattern").Str == catalog.FingerprintSyntax:
+		f.Kind = catalog.Fingerprint
 	case kind == "string" && s.Get("format").Str == "date-time":
-		f.Kind = encode.Time
+		f.Kind = catalog.Time
 	case kind == "string":
-		f.Kind, f.Max, f.Enum = encode.String, encode.MaxTextBytes, texts(s.Get("enum"))
+		f.Kind, f.Max, f.Enum = catalog.String, event.MaxTextBytes, texts(s.Get("enum"))
 		if limit := s.Get("maxLength"); limit.Exists() {
 			f.Max = int(limit.Int())
 		}
 	case kind == "boolean":
-		f.Kind = encode.Bool
+		f.Kind = catalog.Bool
 	case kind == "integer":
-		f.Kind = encode.Int
+		f.Kind = catalog.Int
 	case kind == "number":
-		f.Kind = encode.Float
+		f.Kind = catalog.Float
 	case kind == "array":
-		f.Kind, f.Elem = encode.List, new(encode.Field)
+		f.Kind, f.Elem = catalog.List, new(catalog.Field)
 		*f.Elem, err = loadField(s.Get("items"), depth+1)
 	case kind == "object":
-		f.Kind = encode.Object
+		f.Kind = catalog.Object
 		f.Fields, err = loadFields(s, depth+1)
 	default:
 		err = errors.New(`"type" must be one of string, boolean, integer, number, array and object`)

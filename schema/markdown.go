@@ -5,7 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 // Markdown returns a reference page of the catalog's actions and their fields.
@@ -24,7 +25,7 @@ func (c *Catalog) Markdown() []byte {
 
 var markdownText = strings.NewReplacer("|", `\|`, "<", `\<`, "\n", " ", "\r", "")
 
-func summary(p *encode.Plan) []string {
+func summary(p *catalog.Plan) []string {
 	parts := []string{markdownText.Replace(p.Doc)}
 	if p.Deprecated != "" {
 		parts = append(parts, "**Deprecated:** "+markdownText.Replace(p.Deprecated))
@@ -41,7 +42,7 @@ func summary(p *encode.Plan) []string {
 	return parts
 }
 
-func writeRows(b *bytes.Buffer, fields []encode.Field, prefix string) {
+func writeRows(b *bytes.Buffer, fields []catalog.Field, prefix string) {
 	for i := range fields {
 		f := &fields[i]
 		var notes []string
@@ -61,9 +62,9 @@ func writeRows(b *bytes.Buffer, fields []encode.Field, prefix string) {
 }
 
 // describe names a field's type and returns the fields nested in it.
-func describe(f *encode.Field) (string, []encode.Field) {
+func describe(f *catalog.Field) (string, []catalog.Field) {
 	switch {
-	case f.Kind == encode.List:
+	case f.Kind == catalog.List:
 		kind, nested := describe(f.Elem)
 		return "list of " + kind, nested
 	case f.IsChange():
@@ -71,7 +72,7 @@ func describe(f *encode.Field) (string, []encode.Field) {
 		return "change of " + kind, nested
 	case f.Enum != nil:
 		return "one of " + codeList(f.Enum), nil
-	case f.Kind == encode.String && f.Max != encode.MaxTextBytes:
+	case f.Kind == catalog.String && f.Max != event.MaxTextBytes:
 		return fmt.Sprintf("string of up to %d bytes", f.Max), nil
 	}
 	return f.Kind.String(), f.Fields

@@ -12,7 +12,9 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // DeadLetter is a message that a sink could not be given.
@@ -37,8 +39,8 @@ const (
 )
 
 func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
-	seq, stored := strconv.FormatUint(d.Position.Seq, 10), d.Position.Stored.UTC().Format(encode.TimeLayout)
-	reason := encode.Cut(encode.Redact(d.Reason), 1024)
+	seq, stored := strconv.FormatUint(d.Position.Seq, 10), d.Position.Stored.UTC().Format(event.TimeLayout)
+	reason := text.Cut(redact.Text(d.Reason), 1024)
 	msg := &nats.Msg{Subject: w.stream.deadSubject(w.Name), Data: d.Body, Header: nats.Header{
 		nats.MsgIdHdr: {w.Name + "/" + seq + "/" + stored},
 		headerVersion: {"1"}, headerReason: {reason}, headerSubject: {d.Subject}, headerSeq: {seq}, headerStored: {stored},

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 const (
@@ -147,11 +147,11 @@ func (w *worker) noteDiscards(ctx context.Context, b *Batch) {
 	for _, d := range b.discarded {
 		w.update(func(s *SinkStats) { s.Discarded += uint64(d.count) })
 		// A receiver that discards gap events must not be fed them for ever.
-		if !slices.ContainsFunc(b.Events, func(e Event) bool { return e.Action != encode.ActionGap }) {
+		if !slices.ContainsFunc(b.Events, func(e Event) bool { return e.Action != event.ActionGap }) {
 			w.log.Error("the receiver discarded an audit.gap", "answer", d.reason)
 			continue
 		}
-		gap := encode.Gap{Reason: reasonDiscarded, Count: uint64(d.count), FirstStreamSeq: b.Events[0].Position.Seq}
+		gap := event.Gap{Reason: reasonDiscarded, Count: uint64(d.count), FirstStreamSeq: b.Events[0].Position.Seq}
 		for _, e := range b.Events {
 			gap.FirstStreamSeq, gap.LastStreamSeq = min(gap.FirstStreamSeq, e.Position.Seq), max(gap.LastStreamSeq, e.Position.Seq)
 		}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 )
 
@@ -18,7 +18,7 @@ import (
 type parcel struct {
 	events   []Event
 	junk     []DeadLetter
-	gaps     []encode.Gap
+	gaps     []event.Gap
 	end      Position
 	backlog  uint64
 	last     jetstream.Msg

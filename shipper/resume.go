@@ -8,7 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // Reasons in the shipper's audit.gap events.
@@ -28,31 +28,31 @@ func beginning(info *jetstream.StreamInfo) Position {
 	return p
 }
 
-func removed(first, last uint64) encode.Gap {
-	return encode.Gap{Reason: reasonRemoved, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
+func removed(first, last uint64) event.Gap {
+	return event.Gap{Reason: reasonRemoved, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
 }
 
 // resume checks a sink's position against the stream. It returns the position
 // from which nothing that is there gets skipped, and what is gone. The server
 // itself would jump, or wait, without a word.
-func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position, []encode.Gap, error) {
+func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position, []event.Gap, error) {
 	info := stream.CachedInfo()
 	stored, err := storedAt(ctx, stream, at.Seq)
 	if err != nil || stored.Equal(at.Stored) {
 		return at, nil, err
 	}
 	start := beginning(info)
-	var gaps []encode.Gap
+	var gaps []event.Gap
 	switch {
 	case info.Created.After(at.Stored):
-		gaps = append(gaps, encode.Gap{Reason: reasonRecreated, FirstStreamSeq: at.Seq + 1})
+		gaps = append(gaps, event.Gap{Reason: reasonRecreated, FirstStreamSeq: at.Seq + 1})
 		at = Position{Stored: start.Stored}
 	case at.Seq > info.State.LastSeq || !stored.IsZero():
 		common, err := lastStoredBy(ctx, stream, at.Stored)
 		if err != nil {
 			return at, nil, err
 		}
-		gaps = append(gaps, encode.Gap{Reason: reasonRewound, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq})
+		gaps = append(gaps, event.Gap{Reason: reasonRewound, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq})
 		at = common
 	}
 	if at.Seq < start.Seq {

@@ -7,9 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
-	"github.com/slogtrail/slogtrail/internal/event/pattern"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/schema"
 )
@@ -61,7 +59,7 @@ func (r *Route) admit(e *Event) bool {
 		return false
 	}
 	if e.hasPayload && !r.Payload {
-		e.JSON = jsonline.Without(e.JSON, "payload")
+		e.JSON = event.WithoutPayload(e.JSON)
 	}
 	return true
 }
@@ -77,9 +75,9 @@ type Filter struct {
 
 // Match reports whether e passes. No filter hides an audit.gap.
 func (f *Filter) Match(e *Event) bool {
-	return e.Action == encode.ActionGap ||
+	return e.Action == event.ActionGap ||
 		allows(f.Services, e.Service) && allows(f.Outcomes, e.Outcome) && allows(f.Workspaces, e.WorkspaceID) &&
-			(len(f.Actions) == 0 || slices.ContainsFunc(f.Actions, func(p string) bool { return pattern.Match(p, e.Action) }))
+			(len(f.Actions) == 0 || slices.ContainsFunc(f.Actions, func(p string) bool { return event.MatchPattern(p, e.Action) }))
 }
 
 func allows[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }
@@ -87,10 +85,10 @@ func allows[T comparable](list []T, v T) bool { return len(list) == 0 || slices.
 func (f *Filter) check() error {
 	var faults []error
 	for _, p := range f.Actions {
-		faults = append(faults, pattern.Check(p))
+		faults = append(faults, event.CheckPattern(p))
 	}
 	for _, o := range f.Outcomes {
-		if o == "" || encode.Outcome(string(o)) != string(o) {
+		if o == "" || event.Outcome(string(o)) != string(o) {
 			faults = append(faults, fmt.Errorf("the outcome %q is not success, failure or denied", o))
 		}
 	}

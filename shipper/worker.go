@@ -11,7 +11,8 @@ import (
 	"github.com/cenkalti/backoff/v5"
 	"github.com/nats-io/nats.go"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 )
 
 const (
@@ -143,11 +144,11 @@ func (w *worker) call(ctx context.Context, f func(context.Context) error) error 
 
 var errAbandoned = errors.New("the sink did not return in time")
 
-func (w *worker) recordGap(ctx context.Context, gap encode.Gap, msg string) {
+func (w *worker) recordGap(ctx context.Context, gap event.Gap, msg string) {
 	gap.Sink = w.Name
 	w.update(func(s *SinkStats) { s.Gaps++ })
 	w.log.Error(msg, "reason", gap.Reason, "firstStreamSeq", gap.FirstStreamSeq, "lastStreamSeq", gap.LastStreamSeq)
-	w.audit.LogAttrs(ctx, slog.LevelError, msg, gap.Attr())
+	w.audit.LogAttrs(ctx, slog.LevelError, msg, catalog.Gap.Attr(gap))
 }
 
 const msgGone = "events left the stream before the sink had them"

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
@@ -34,11 +36,11 @@ type flood struct {
 	bytes   int
 }
 
-func newCoalescer(c *encode.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event)) (*coalescer, error) {
+func newCoalescer(c *catalog.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event)) (*coalescer, error) {
 	windows := map[string]time.Duration{}
 	for name, window := range asked {
 		plan := c.Lookup(name)
-		if plan == nil || window < 0 || plan.Own() && plan.Name != encode.ActionRead {
+		if plan == nil || window < 0 || plan.Own() && plan.Name != event.ActionRead {
 			return nil, fmt.Errorf("cannot coalesce %q for %s: it takes an action of the catalog and a window of zero or more", name, window)
 		}
 		windows[plan.Name] = window

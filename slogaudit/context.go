@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/value"
 	"github.com/slogtrail/slogtrail/schema"
 )
 
@@ -22,7 +23,7 @@ func RequestID(ctx context.Context) string { return encode.ScopeOf(ctx).RequestI
 // request's own event. Pass a verified identity, never a credential.
 func WithSubject(ctx context.Context, subject schema.Subject) context.Context {
 	scope := encode.ScopeOf(ctx)
-	scope.Subject = encode.Snapshot(subject)
+	scope.Subject = value.Snapshot(subject)
 	if scope.Request != nil {
 		scope.Request.Amend(func(f *encode.Facts) { f.Subject = scope.Subject })
 	}

@@ -8,7 +8,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
 
@@ -17,16 +17,22 @@ var (
 	// and so became audit.unclassified.
 	ErrInvalid = errors.New("slogaudit: the record has no known action or no valid outcome")
 	// ErrQueueFull says that an event was dropped for lack of room.
-	ErrQueueFull = queue.ErrFull
+	ErrQueueFull = errQueueFull()
 	// ErrClosed says that an event was logged after Close.
-	ErrClosed = queue.ErrClosed
+	ErrClosed = errClosed()
 )
+
+// The queue makes these two errors. Functions keep its name out of the
+// documentation above, as package io/fs does for its own.
+func errQueueFull() error { return queue.ErrFull }
+func errClosed() error    { return queue.ErrClosed }
 
 // ViolationError tells OnError that a record broke a rule. The event was still published.
 type ViolationError struct {
 	Action string
 	Field  string
-	Rule   string
+	// Rule is one of the Rule constants of package schema, such as "not_allowed".
+	Rule string
 }
 
 func (e *ViolationError) Error() string {
@@ -41,7 +47,7 @@ func joinInvalid(unclassified bool, err error) error {
 }
 
 func panicError(p any) error {
-	return fmt.Errorf("slogaudit: recovered from a panic in a log call: %s", encode.Redact(fmt.Sprint(p)))
+	return fmt.Errorf("slogaudit: recovered from a panic in a log call: %s", redact.Text(fmt.Sprint(p)))
 }
 
 func nextError(err error) error { return fmt.Errorf("slogaudit: write to the ordinary log: %w", err) }

@@ -12,7 +12,6 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	slogmulti "github.com/samber/slog-multi"
 
-	"github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema/actions"
 	"github.com/slogtrail/slogtrail/slogaudit"
 )
@@ -41,7 +40,7 @@ func Example() {
 func ExampleHandler_Emit() {
 	url, stop := startNATS()
 	defer stop()
-	h := testkit.Must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
+	h := must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
 	defer h.Close(context.Background())
 
 	ctx, cancel := context.WithTimeout(context.Background(), 30*time.Second)
@@ -63,7 +62,7 @@ func ExampleHandler_Emit() {
 func Example_fanout() {
 	url, stop := startNATS()
 	defer stop()
-	h := testkit.Must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
+	h := must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
 	defer h.Close(context.Background())
 
 	log := slog.New(slogmulti.Fanout(h, console("console")))
@@ -77,7 +76,7 @@ func Example_fanout() {
 func ExampleIsAudit() {
 	url, stop := startNATS()
 	defer stop()
-	h := testkit.Must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
+	h := must(slogaudit.New(slogaudit.Options{URL: url, Service: "api"}))
 	defer h.Close(context.Background())
 
 	log := slog.New(slogmulti.Router().Add(h, slogaudit.IsAudit).Add(console("console")).FirstMatch().Handler())
@@ -92,7 +91,7 @@ func ExampleIsAudit() {
 func ExampleHandler_Middleware() {
 	url, stop := startNATS()
 	defer stop()
-	h := testkit.Must(slogaudit.New(slogaudit.Options{URL: url, Service: "api", OnError: func(error) {}}))
+	h := must(slogaudit.New(slogaudit.Options{URL: url, Service: "api", OnError: func(error) {}}))
 	defer h.Close(context.Background())
 
 	log := slog.New(slogmulti.Pipe(h.Middleware).Handler(console("console")))
@@ -106,7 +105,7 @@ func ExampleHandler_Middleware() {
 func Example_failover() {
 	url, stop := startNATS()
 	defer stop()
-	h := testkit.Must(slogaudit.New(slogaudit.Options{URL: url, Service: "api", Next: console("console"), OnError: func(error) {}}))
+	h := must(slogaudit.New(slogaudit.Options{URL: url, Service: "api", Next: console("console"), OnError: func(error) {}}))
 
 	log := slog.New(slogmulti.Failover()(h, console("fallback")))
 	log.Info("signed in", actions.AuthLogin.Success(actions.AuthLoginDetails{}))
@@ -131,19 +130,26 @@ func console(name string) slog.Handler {
 
 // startNATS stands in for "slogtrail run". Stopping it prints what the stream holds.
 func startNATS() (url string, stop func()) {
-	ctx, dir := context.Background(), testkit.Must(os.MkdirTemp("", "example"))
-	s := testkit.Must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: -1, JetStream: true, StoreDir: dir, NoSigs: true}))
+	ctx, dir := context.Background(), must(os.MkdirTemp("", "example"))
+	s := must(server.NewServer(&server.Options{Host: "127.0.0.1", Port: -1, JetStream: true, StoreDir: dir, NoSigs: true}))
 	s.Start()
 	s.ReadyForConnections(time.Minute)
-	nc := testkit.Must(nats.Connect(s.ClientURL()))
-	stream := testkit.Must(testkit.Must(jetstream.New(nc)).CreateStream(ctx, jetstream.StreamConfig{Name: "AUDIT", Subjects: []string{"audit.>"}}))
+	nc := must(nats.Connect(s.ClientURL()))
+	stream := must(must(jetstream.New(nc)).CreateStream(ctx, jetstream.StreamConfig{Name: "AUDIT", Subjects: []string{"audit.>"}}))
 	return s.ClientURL(), func() {
-		for seq := range testkit.Must(stream.Info(ctx)).State.Msgs {
-			fmt.Println("stream:", testkit.Must(stream.GetMsg(ctx, seq+1)).Subject)
+		for seq := range must(stream.Info(ctx)).State.Msgs {
+			fmt.Println("stream:", must(stream.GetMsg(ctx, seq+1)).Subject)
 		}
 		nc.Close()
 		s.Shutdown()
 		s.WaitForShutdown()
 		os.RemoveAll(dir)
 	}
+}
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
 }

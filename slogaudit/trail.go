@@ -14,6 +14,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/producer/publish"
 	"github.com/slogtrail/slogtrail/internal/producer/queue"
@@ -45,14 +46,14 @@ func newTrail(o Options) (*trail, error) {
 	if t.onError == nil {
 		t.onError = (&stderrReporter{out: os.Stderr}).report
 	}
-	catalog := (*encode.Catalog)(cmp.Or(o.Catalog, actions.Catalog()))
+	plans := catalog.Of(cmp.Or(o.Catalog, actions.Catalog()))
 	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions, Report: t.report}
 	var faults [4]error
 	faults[0] = destination.Check()
 	t.encoder, faults[1] = encode.New(encode.Config{
-		Catalog: catalog, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID, Rename: o.Rename,
+		Catalog: plans, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID, Rename: o.Rename,
 	})
-	t.floods, faults[2] = newCoalescer(catalog, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
+	t.floods, faults[2] = newCoalescer(plans, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
 	if o.MaxQueueBytes < 0 {
 		faults[3] = errors.New("MaxQueueBytes is negative")
 	}

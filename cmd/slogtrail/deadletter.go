@@ -13,7 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -67,7 +68,7 @@ func listDead(ctx context.Context, s *shipper.Shipper, sink string, asJSON bool)
 			}
 			continue
 		}
-		what := encode.Cut(encode.Redact(string(d.Body)), 48)
+		what := text.Cut(redact.Text(string(d.Body)), 48)
 		if e, err := shipper.ParseEvent(d.Body); err == nil {
 			what = e.ID + " " + e.Action
 		}

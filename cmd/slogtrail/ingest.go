@@ -15,6 +15,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/producer/ingest"
 	"github.com/slogtrail/slogtrail/internal/producer/publish"
@@ -57,11 +58,11 @@ refused or is not stored.`,
 }
 
 func (in *ingestion) run(ctx context.Context, files []string) error {
-	catalog, err := loadCatalog(in.catalog)
+	known, err := loadCatalog(in.catalog)
 	if err != nil {
 		return err
 	}
-	if in.Catalog, in.Warn = (*encode.Catalog)(catalog), warn; in.passthrough {
+	if in.Catalog, in.Warn = catalog.Of(known), warn; in.passthrough {
 		in.Passthrough = os.Stdout
 		signal.Ignore(syscall.SIGPIPE) // a reader that leaves must not end us with events queued
 	}

@@ -13,7 +13,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
@@ -113,7 +114,7 @@ func pruneIndex(ctx context.Context, c *config.Config, s *config.Sink, before ti
 	if err == nil && !dryRun && n > 0 {
 		err = withOwnEvents(ctx, c, func(out config.Outputs) (err error) {
 			n, err = db.Prune(ctx, before)
-			out.Audit.InfoContext(ctx, "an index was pruned", encode.Prune{Sink: s.Name, Before: before, Events: n, Reason: "manual"}.Attr())
+			out.Audit.InfoContext(ctx, "an index was pruned", catalog.Prune.Attr(event.Prune{Sink: s.Name, Before: before, Events: n, Reason: "manual"}))
 			return err
 		})
 	}

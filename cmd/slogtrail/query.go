@@ -14,9 +14,9 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/console"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"
@@ -82,7 +82,7 @@ func queryCommand() *cobra.Command {
 	q.addFlags(cmd)
 	flags.SetNormalizeFunc(func(_ *pflag.FlagSet, name string) pflag.NormalizedName {
 		for _, f := range filterFlags {
-			if encode.Fold(name) == encode.Fold(f.param) {
+			if text.Fold(name) == text.Fold(f.param) {
 				name = f.flag
 			}
 		}

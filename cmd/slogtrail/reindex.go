@@ -10,8 +10,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
+	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -58,8 +60,12 @@ func reindex(ctx context.Context, dir string, route shipper.Route, retention tim
 		warn("left out: " + err.Error())
 		result = errFound
 	}
-	err := search.ReadArchive(ctx, dir, damaged, func(events []shipper.Event) error {
-		for _, e := range events {
+	err := search.ReadArchive(ctx, dir, damaged, func(lines []event.Line, stored time.Time) error {
+		for _, l := range lines {
+			e := shipper.Event{
+				JSON: l.JSON, ID: l.ID, Time: l.Time, Action: l.Action, Outcome: schema.Outcome(l.Outcome),
+				Service: l.Service, WorkspaceID: l.WorkspaceID, Position: shipper.Position{Stored: stored},
+			}
 			if route.Filter.Match(&e) && (retention < 0 || time.Since(e.Position.Stored) < retention) {
 				e.JSON = bytes.Clone(e.JSON)
 				batch.Events, size = append(batch.Events, e), size+len(e.JSON)

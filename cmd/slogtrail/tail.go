@@ -8,8 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/pattern"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
@@ -29,10 +28,10 @@ func tailCommand() *cobra.Command {
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			from, err := pastTime("--since", since)
 			for _, p := range route.Filter.Actions {
-				err = errors.Join(err, usage(pattern.Check(p)))
+				err = errors.Join(err, usage(event.CheckPattern(p)))
 			}
 			for _, o := range outcomes {
-				if route.Filter.Outcomes = append(route.Filter.Outcomes, schema.Outcome(encode.Outcome(o))); encode.Outcome(o) == "" {
+				if route.Filter.Outcomes = append(route.Filter.Outcomes, schema.Outcome(event.Outcome(o))); event.Outcome(o) == "" {
 					err = errors.Join(err, usagef("--outcome %s: expected success, failure or denied", o))
 				}
 			}

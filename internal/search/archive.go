@@ -7,15 +7,16 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
-	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
-// ReadArchive calls visit with each sealed batch of events. A batch that does not
-// match its seal goes to damaged instead. The events are valid during the call.
-func ReadArchive(ctx context.Context, dir string, damaged func(error), visit func([]shipper.Event) error) error {
+// ReadArchive calls visit with the events of each sealed batch, and the time at
+// which the stream stored the last of them. The events are valid during the
+// call. A batch that does not match its seal goes to damaged instead.
+func ReadArchive(ctx context.Context, dir string, damaged func(error), visit func(events []event.Line, stored time.Time) error) error {
 	names, err := seal.List(dir)
 	if err != nil {
 		return err
@@ -23,19 +24,18 @@ func ReadArchive(ctx context.Context, dir string, damaged func(error), visit fun
 	if len(names) == 0 {
 		return fmt.Errorf("%s holds no archive files", dir)
 	}
-	var events []shipper.Event
+	var events []event.Line
 	return seal.Batches(dir, names, 0, func(r *seal.Record, data []byte, err error) error {
 		if err != nil {
 			damaged(err)
 		}
 		events = events[:0]
 		for line := range bytes.Lines(data) {
-			if e, err := shipper.ParseEvent(line); err == nil {
-				e.Position.Stored = r.StreamTime
+			if e, err := event.Parse(line); err == nil {
 				events = append(events, e)
 			}
 		}
-		return cmp.Or(ctx.Err(), visit(events))
+		return cmp.Or(ctx.Err(), visit(events, r.StreamTime))
 	})
 }
 
@@ -59,12 +59,12 @@ func InArchive(ctx context.Context, dir string, f *Filter, ascending bool, limit
 		}
 	}
 	var n int64
-	err := ReadArchive(ctx, dir, damaged, func(events []shipper.Event) error {
+	err := ReadArchive(ctx, dir, damaged, func(events []event.Line, _ time.Time) error {
 		for _, e := range events {
 			light := string(e.JSON)
 			row := RowOf(light)
 			if row.Payload.Exists() {
-				light = string(jsonline.Without(e.JSON, "payload"))
+				light = string(event.WithoutPayload(e.JSON))
 			}
 			if n++; f.Match(e.Time, &row, light) {
 				matches = append(matches, match{Nanos(e.Time), n, []byte(light)})

@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/pattern"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
@@ -74,7 +74,7 @@ func Parse(values url.Values, now time.Time, others ...string) (Filter, error) {
 				err = f.set(param, value, now)
 			}
 			if err != nil {
-				return f, &ParamError{encode.Cut(param, encode.MaxNameBytes), err}
+				return f, &ParamError{text.Cut(param, event.MaxNameBytes), err}
 			}
 		}
 	}
@@ -110,11 +110,11 @@ func (f *Filter) addValue(c Column, text string) error {
 		case len(f.Any[c]) == maxValues:
 			return fmt.Errorf("more than %d values", maxValues)
 		case c == Action:
-			if err := pattern.Check(value); err != nil {
+			if err := event.CheckPattern(value); err != nil {
 				return err
 			}
 		case c == Outcome:
-			if value = encode.Outcome(value); value == "" {
+			if value = event.Outcome(value); value == "" {
 				return errors.New("expected success, failure or denied")
 			}
 		case c == Status:
@@ -150,7 +150,7 @@ func (f *Filter) set(param, value string, now time.Time) (err error) {
 			err = errors.New("expected NAME or NAME:VALUE")
 		}
 	case "q":
-		quoted := encode.AppendString(nil, value)
+		quoted := event.AppendString(nil, value)
 		f.Text = lowerASCII(string(quoted[1 : len(quoted)-1]))
 	}
 	return err
@@ -161,14 +161,14 @@ func (c Column) IsPattern(value string) bool {
 	return (c == Action || c == Status) && strings.Contains(value, "*")
 }
 
-// Match reports whether an event, given without its payload, passes the filter.
-func (f *Filter) Match(when time.Time, r *Row, event string) bool {
+// Match reports whether an event passes the filter. Line is its JSON without the payload.
+func (f *Filter) Match(when time.Time, r *Row, line string) bool {
 	if !f.Since.IsZero() && Nanos(when) < Nanos(f.Since) || !f.Until.IsZero() && Nanos(when) >= Nanos(f.Until) ||
 		f.Violations != nil && *f.Violations != r.Violations || !strings.HasPrefix(r.Values[Path], f.PathPrefix) {
 		return false
 	}
 	for c := range Columns {
-		matches := func(v string) bool { return v == r.Values[c] || c.IsPattern(v) && pattern.Match(v, r.Values[c]) }
+		matches := func(v string) bool { return v == r.Values[c] || c.IsPattern(v) && event.MatchPattern(v, r.Values[c]) }
 		if f.Any[c] != nil && !slices.ContainsFunc(f.Any[c], matches) {
 			return false
 		}
@@ -179,7 +179,7 @@ func (f *Filter) Match(when time.Time, r *Row, event string) bool {
 			hasHeader = hasHeader || name == f.Header && (f.HeaderValue == nil || value == *f.HeaderValue)
 		})
 	}
-	return hasHeader && (f.Text == "" || strings.Contains(lowerASCII(event), f.Text))
+	return hasHeader && (f.Text == "" || strings.Contains(lowerASCII(line), f.Text))
 }
 
 // lowerASCII folds as LIKE does in both databases.

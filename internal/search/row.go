@@ -9,7 +9,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Column is a value of an event that filters compare exactly.
@@ -101,7 +102,7 @@ func (r *Row) Headers(visit func(name, value string)) {
 // Clean returns text as any database can index it: UTF-8, with no NUL, and short.
 // The event itself is kept as it is.
 func Clean(s string) string {
-	return encode.Cut(strings.ReplaceAll(strings.ToValidUTF8(s, "\ufffd"), "\x00", "\ufffd"), encode.MaxTextBytes)
+	return text.Cut(strings.ReplaceAll(strings.ToValidUTF8(s, "\ufffd"), "\x00", "\ufffd"), event.MaxTextBytes)
 }
 
 // Nanos returns t in Unix nanoseconds, held to the years 1970 to 2261.

@@ -26,24 +26,29 @@ type Options struct {
 }
 
 // Index implements [shipper.Store].
-type Index indexdb.DB
+type Index struct {
+	db *indexdb.DB
+}
 
 // Open creates or migrates the index and starts enforcing retention. PostgreSQL
 // need not be reachable yet.
 func Open(o Options) (*Index, error) {
 	db, err := indexdb.Open(indexdb.Options{Path: o.Path, URL: o.URL, Retention: o.Retention, Log: o.Log})
-	return (*Index)(db), err
+	if err != nil {
+		return nil, err
+	}
+	return &Index{db}, nil
 }
 
 // Write implements [shipper.Sink]. Rows and checkpoint commit in one transaction.
 func (x *Index) Write(ctx context.Context, b *shipper.Batch) error {
-	return (*indexdb.DB)(x).Write(ctx, b)
+	return x.db.Write(ctx, b)
 }
 
 // Checkpoint implements [shipper.Store].
 func (x *Index) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
-	return (*indexdb.DB)(x).Checkpoint(ctx)
+	return x.db.Checkpoint(ctx)
 }
 
 // Close closes the index.
-func (x *Index) Close() error { return (*indexdb.DB)(x).Close() }
+func (x *Index) Close() error { return x.db.Close() }

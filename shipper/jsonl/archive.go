@@ -19,7 +19,8 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -160,7 +161,7 @@ func (a *Archive) Announce(ctx context.Context) error {
 	return a.withChain(func(c *chain) error {
 		if c.memo.Unannounced {
 			c.memo.Unannounced = false
-			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", a.key.Checkpoint(&c.head).Attr())
+			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", catalog.Checkpoint.Attr(a.key.Checkpoint(&c.head)))
 		}
 		return nil
 	})
@@ -169,11 +170,11 @@ func (a *Archive) Announce(ctx context.Context) error {
 // Faults returns how many audit.integrity events the archive has logged since it was opened.
 func (a *Archive) Faults() uint64 { return a.faults.Load() }
 
-func (a *Archive) reportFault(msg string, details encode.Integrity) {
+func (a *Archive) reportFault(msg string, details event.Integrity) {
 	a.faults.Add(1)
 	details.Sink = a.opts.Name
 	a.opts.Log.Error(msg, "sink", a.opts.Name, "reason", details.Reason, "file", details.File)
-	a.opts.Audit.LogAttrs(context.Background(), slog.LevelError, msg, details.Attr())
+	a.opts.Audit.LogAttrs(context.Background(), slog.LevelError, msg, catalog.Integrity.Attr(details))
 }
 
 // Close releases the archive. All that Write accepted is on disk already.

@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
@@ -38,7 +38,7 @@ func (c *chain) checkLive() (disturbed bool, err error) {
 			disturbed = true
 		} else if reason != "" {
 			disturbed = true
-			c.reportFault("the live archive file was disturbed; a new one begins", encode.Integrity{Reason: reason, File: f.name})
+			c.reportFault("the live archive file was disturbed; a new one begins", event.Integrity{Reason: reason, File: f.name})
 		}
 	}
 	if !disturbed {
@@ -120,7 +120,7 @@ func (c *chain) markAbandoned(strays []seal.Extent, reason, lead string) error {
 	}
 	for _, e := range strays {
 		c.reportFault("bytes in the archive that no seal covers were marked as abandoned",
-			encode.Integrity{Reason: reason, File: e.File, Offset: e.Offset, Bytes: e.Length})
+			event.Integrity{Reason: reason, File: e.File, Offset: e.Offset, Bytes: e.Length})
 	}
 	return nil
 }
@@ -130,7 +130,7 @@ func (a *Archive) checkModes() {
 	report := func(file string) {
 		a.fresh = true
 		a.reportFault("others than the owner have access to the archive or its key; fix it with chmod go=",
-			encode.Integrity{Reason: reasonPermissions, File: file})
+			event.Integrity{Reason: reasonPermissions, File: file})
 	}
 	if info, err := os.Stat(a.opts.KeyFile); err == nil && fsutil.Exposed(info) {
 		report(a.opts.KeyFile)

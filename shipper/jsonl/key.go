@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
@@ -125,7 +125,7 @@ func (a *Archive) moveTo(next seal.Key, lost bool) error {
 			return err
 		}
 		if lost {
-			c.reportFault("the archive's key was lost and replaced", encode.Integrity{Reason: reasonKeyLost, File: c.head.File})
+			c.reportFault("the archive's key was lost and replaced", event.Integrity{Reason: reasonKeyLost, File: c.head.File})
 		}
 		return nil
 	})

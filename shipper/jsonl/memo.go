@@ -12,8 +12,9 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -56,7 +57,7 @@ type run struct {
 func (m *memo) add(e *shipper.Event) bool {
 	if e.RunID != "" && e.Seq > 0 && len(e.RunID) <= maxRunIDSize {
 		// With the service, which NATS permissions vouch for, none can shadow another's events.
-		m.key = append(append(append(m.key[:0], encode.Cut(e.Service, 256)...), ' '), e.RunID...)
+		m.key = append(append(append(m.key[:0], text.Cut(e.Service, 256)...), ' '), e.RunID...)
 		r := m.Runs[string(m.key)]
 		if r == nil {
 			m.makeRoom()
@@ -76,7 +77,7 @@ func (m *memo) add(e *shipper.Event) bool {
 			r.MaxID = strings.Clone(e.ID)
 		}
 	}
-	m.Unannounced = m.Unannounced || e.Action != encode.ActionCheckpoint
+	m.Unannounced = m.Unannounced || e.Action != event.ActionCheckpoint
 	return true
 }
 
@@ -99,7 +100,7 @@ func (c *chain) loadMemo() error {
 		c.memo.V == memoVersion && c.memo.Archive == c.id && c.memo.Runs != nil
 	if ours && c.memo.Record > c.head.N {
 		c.reportFault("the archive ends earlier than it did; what the stream still holds is written again",
-			encode.Integrity{Reason: reasonChanged, File: c.memo.File})
+			event.Integrity{Reason: reasonChanged, File: c.memo.File})
 	}
 	if !ours || c.memo.Record > c.head.N {
 		c.memo = &memo{V: memoVersion, Archive: c.id, Runs: map[string]*run{}}

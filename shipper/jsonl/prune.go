@@ -10,7 +10,8 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
@@ -99,9 +100,9 @@ func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
 			return err
 		}
 		a.opts.Log.Info("pruned the archive", "sink", a.opts.Name, "files", len(p.Files), "through", through)
-		a.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", encode.Prune{
+		a.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", catalog.Prune.Attr(event.Prune{
 			Sink: a.opts.Name, ArchiveID: a.id, Before: before, Files: len(p.Files), Bytes: p.Bytes, Through: through, Reason: reason,
-		}.Attr())
+		}))
 		return c.removeThrough(through)
 	})
 	return p, err

@@ -9,7 +9,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
@@ -146,7 +146,7 @@ func (c *chain) checkTail(tail seal.Tail) (bool, error) {
 	}
 	if !intact {
 		c.reportFault("the end of the archive does not match its seal; a new file begins",
-			encode.Integrity{Reason: reasonChanged, File: head.File, Offset: batch.Offset, Bytes: batch.Length})
+			event.Integrity{Reason: reasonChanged, File: head.File, Offset: batch.Offset, Bytes: batch.Length})
 	}
 	return intact, nil
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -72,5 +72,5 @@ func cefText(escape *strings.Replacer, s string, limit int) string {
 			return ' '
 		}
 		return r
-	}, escape.Replace(encode.Cut(s, limit)))
+	}, escape.Replace(text.Cut(s, limit)))
 }

@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -31,7 +31,7 @@ func (s *Sink) datadogEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	when := stamp(e, cmp.Or(s.opts.MaxAge, 17*time.Hour), time.Hour)
 	dst = fmt.Appendf(dst, `{"timestamp":%d,"ddsource":"slogtrail",`, when.UnixMilli())
 	dst = member(member(dst, "hostname", field(e, "replicaId")), "service", e.Service)
-	return append(encode.AppendString(append(dst, `"message":`...), string(doc)), '}')
+	return append(event.AppendString(append(dst, `"message":`...), string(doc)), '}')
 }
 
 // readUnlessPage is readStatus for an API that never answers with a web page.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -20,9 +20,9 @@ func elasticFormat(*Sink) (format, error) {
 
 // elasticEntry uses create, which data streams demand and which makes a resend harmless.
 func elasticEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
-	dst = append(encode.AppendString(append(dst, `{"create":{"_id":`...), e.ID), "}}\n{"...)
+	dst = append(event.AppendString(append(dst, `{"create":{"_id":`...), e.ID), "}}\n{"...)
 	if !gjson.GetBytes(doc, `\@timestamp`).Exists() {
-		dst = member(dst, "@timestamp", e.Time.UTC().Format(encode.TimeLayout))
+		dst = member(dst, "@timestamp", e.Time.UTC().Format(event.TimeLayout))
 	}
 	return append(append(dst, doc[1:]...), '\n')
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -83,7 +83,7 @@ func member(dst []byte, key, value string) []byte {
 	if value == "" {
 		return dst
 	}
-	return append(encode.AppendString(append(encode.AppendString(dst, key), ':'), value), ',')
+	return append(event.AppendString(append(event.AppendString(dst, key), ':'), value), ',')
 }
 
 func field(e *shipper.Event, path string) string { return gjson.GetBytes(e.JSON, path).String() }

@@ -12,7 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -44,7 +45,7 @@ func lokiFormat(s *Sink) (format, error) {
 // lokiEntry keeps within the hour by which an entry may trail its stream's newest.
 func (s *Sink) lokiEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	when := stamp(e, cmp.Or(s.opts.MaxAge, 45*time.Minute), 5*time.Minute)
-	return append(encode.AppendString(fmt.Appendf(dst, `["%d",`, when.UnixNano()), string(doc)), ']')
+	return append(event.AppendString(fmt.Appendf(dst, `["%d",`, when.UnixNano()), string(doc)), ']')
 }
 
 // lokiBody makes one stream for each service; anything finer would be too many.
@@ -56,7 +57,7 @@ func lokiBody(labels []byte, entries []entry) []byte {
 	body := []byte(`{"streams":[`)
 	for _, service := range slices.Sorted(maps.Keys(streams)) {
 		body = append(append(append(body, `{"stream":{`...), labels...), `"service":`...)
-		body = append(encode.AppendString(body, encode.Cut(service, 256)), `},"values":`...)
+		body = append(event.AppendString(body, text.Cut(service, 256)), `},"values":`...)
 		body = append(appendArray(body, streams[service]), "},"...)
 	}
 	return append(body[:len(body)-1], "]}"...)

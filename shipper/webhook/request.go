@@ -13,7 +13,8 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -98,13 +99,15 @@ func (s *Sink) transportError(err error) error {
 }
 
 // scrub makes a receiver's words one short line without our secrets, which it may echo.
-func (s *Sink) scrub(text string) string {
+func (s *Sink) scrub(said string) string {
+	const maxBytes = 400
 	for _, secret := range s.secrets {
-		text = strings.ReplaceAll(text, secret, encode.Redacted)
+		said = strings.ReplaceAll(said, secret, redact.Mark)
 	}
 	if s.token != nil {
-		text = strings.ReplaceAll(text, s.token.AccessToken, encode.Redacted)
+		said = strings.ReplaceAll(said, s.token.AccessToken, redact.Mark)
 	}
-	words := strings.FieldsFunc(strings.ToValidUTF8(text, " "), func(r rune) bool { return r <= ' ' || 0x7f <= r && r <= 0x9f })
-	return encode.Cut(encode.Redact(strings.Join(words, " ")), 400)
+	isSpaceOrControl := func(r rune) bool { return r <= ' ' || 0x7f <= r && r <= 0x9f }
+	words := strings.FieldsFunc(strings.ToValidUTF8(said, " "), isSpaceOrControl)
+	return text.Cut(redact.Text(strings.Join(words, " ")), maxBytes)
 }

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -36,7 +37,7 @@ func (s *Sink) sentinelEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 		{"AuditWorkspaceId", e.WorkspaceID},
 		{"Message", field(e, "msg")},
 	} {
-		dst = member(dst, column[0], encode.Cut(column[1], encode.MaxMsgBytes))
+		dst = member(dst, column[0], text.Cut(column[1], event.MaxMsgBytes))
 	}
 	return append(append(append(dst, `"Event":`...), doc...), '}')
 }

@@ -10,7 +10,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 )
 
 // body returns a body without its secrets, or false if it cannot be cleaned.
@@ -41,8 +42,8 @@ func (c *cleaner) body(body []byte, header http.Header, cut bool) ([]byte, bool)
 
 // hidesSecret reports whether a body that is stored in base64 has a secret's shape in it.
 func hidesSecret(body []byte) bool {
-	changes := func(text string) bool { return encode.Redact(text) != text }
-	return !encode.IsText(body) && (changes(string(body)) || changes(strings.ReplaceAll(string(body), "\x00", "")))
+	changes := func(text string) bool { return redact.Text(text) != text }
+	return !isText(body) && (changes(string(body)) || changes(strings.ReplaceAll(string(body), "\x00", "")))
 }
 
 func (c *cleaner) form(body string, cut bool) ([]byte, bool) {
@@ -59,7 +60,7 @@ func (c *cleaner) form(body string, cut bool) ([]byte, bool) {
 			return nil, false
 		}
 		if hasValue && c.value(name, value) != value {
-			pairs[i] = rawName + "=" + encode.Redacted
+			pairs[i] = rawName + "=" + redact.Mark
 		}
 	}
 	return []byte(strings.Join(pairs, "&")), true
@@ -74,13 +75,13 @@ func (c *cleaner) json(body []byte, cut bool) ([]byte, bool) {
 	// replace puts text in place of the value that follows body[from].
 	replace := func(from int, text string) {
 		from += len(body[from:]) - len(bytes.TrimLeft(body[from:], " \t\r\n,:"))
-		out = encode.AppendString(append(out, body[copied:from]...), text)
+		out = event.AppendString(append(out, body[copied:from]...), text)
 		copied = int(d.InputOffset())
 	}
 	for {
 		from := int(d.InputOffset())
 		token, err := d.Token()
-		text, isText := token.(string)
+		text, isString := token.(string)
 		switch {
 		case errors.Is(err, io.EOF) && (cut || len(open) == 0):
 			return append(out, body[copied:]...), true
@@ -98,13 +99,13 @@ func (c *cleaner) json(body []byte, cut bool) ([]byte, bool) {
 		case wantKey && c.mentionsSecret(text):
 			from = int(d.InputOffset())
 			err := d.Decode(new(json.RawMessage))
-			if replace(from, encode.Redacted); err != nil {
+			if replace(from, redact.Mark); err != nil {
 				return out, cut && (errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF))
 			}
 		case wantKey:
 			wantKey = false
 			continue
-		case isText:
+		case isString:
 			if clean := c.value("", text); clean != text {
 				replace(from, clean)
 			}

@@ -7,7 +7,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/text"
+	"github.com/slogtrail/slogtrail/schema"
 )
 
 // Capture adds headers, query and bodies to events. Secrets are found by name,
@@ -32,7 +35,7 @@ type cleaner struct {
 }
 
 func newCleaner(c Capture) *cleaner {
-	cl := &cleaner{limit: min(cmp.Or(max(c.MaxBytes, 0), 16<<10), encode.MaxEventBytes)}
+	cl := &cleaner{limit: min(cmp.Or(max(c.MaxBytes, 0), 16<<10), event.MaxBytes)}
 	for _, word := range slices.Concat(secretWords, c.Redact) {
 		if word = fold(word); word != "" {
 			cl.words = append(cl.words, word)
@@ -42,7 +45,7 @@ func newCleaner(c Capture) *cleaner {
 }
 
 // fold goes through upper case so that letters such as the long s, which JSON decoders match, count too.
-func fold(s string) string { return encode.Fold(strings.ToLower(strings.ToUpper(s))) }
+func fold(s string) string { return text.Fold(strings.ToLower(strings.ToUpper(s))) }
 
 func (c *cleaner) mentionsSecret(s string) bool {
 	s = fold(s)
@@ -53,13 +56,13 @@ func (c *cleaner) mentionsSecret(s string) bool {
 // URL or embedded JSON does, goes whole if any of them may be secret.
 func (c *cleaner) value(name, value string) string {
 	if c.mentionsSecret(name) || (strings.Contains(value, "=") || strings.Contains(value, `":`)) && c.mentionsSecret(value) {
-		return encode.Redacted
+		return redact.Mark
 	}
-	return encode.Redact(value)
+	return redact.Text(value)
 }
 
-func (c *cleaner) message(t *tap) *encode.Message {
-	m := &encode.Message{Size: t.size, ContentType: encode.Cut(encode.Redact(t.header.Get("Content-Type")), 256)}
+func (c *cleaner) message(t *tap) *schema.Message {
+	m := &schema.Message{Size: t.size, ContentType: text.Cut(redact.Text(t.header.Get("Content-Type")), 256)}
 	query, err := url.ParseQuery(t.query) // what does not parse is left out
 	var cutHeaders, cutQuery bool
 	m.Headers, cutHeaders = c.pairs(t.header)
@@ -70,7 +73,7 @@ func (c *cleaner) message(t *tap) *encode.Message {
 		return m
 	}
 	if body, ok := c.body(t.body, t.header, cutBody); ok && !hidesSecret(body) {
-		m.SetBody(body)
+		setBody(m, body)
 	} else {
 		m.Truncated = true
 	}
@@ -87,7 +90,7 @@ func (c *cleaner) pairs(all map[string][]string) (kept map[string]string, cut bo
 			continue
 		}
 		room -= len(name) + len(value)
-		kept[encode.Redact(name)] = value
+		kept[redact.Text(name)] = value
 	}
 	return kept, cut
 }

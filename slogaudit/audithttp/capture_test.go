@@ -12,7 +12,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/slogaudit/audithttp"
@@ -46,7 +47,7 @@ func TestCaptureRedactsHeadersAndQueryByName(t *testing.T) {
 	e := capture(t, audithttp.Capture{Redact: []string{"SSN"}}, "/?page=1&page=2&Access_Token=s3cret&user-ssn=s3cret&%70assword=s3cret", "text/plain", "hi", http.Header{
 		"Authorization": {"s3cret"}, "X-Api-Key": {"s3cret"}, "X-Sessionid": {"s3cret"}, "Accept": {"*/*"}, "Referer": {"https://a/?session_id=s3cret"},
 	})
-	const gone = encode.Redacted
+	const gone = redact.Mark
 	Equal(t, "payload", e.Payload, &schema.Payload{
 		Request: &schema.Message{
 			Headers:     map[string]string{"Authorization": gone, "X-Api-Key": gone, "X-Sessionid": gone, "Referer": gone, "Accept": "*/*", "Content-Type": "text/plain"},
@@ -114,7 +115,7 @@ func TestCaptureShrinksToFitTheEvent(t *testing.T) {
 		header.Set(fmt.Sprint("X-", i), strings.Repeat("v", 60))
 	}
 	e := capture(t, audithttp.Capture{MaxBytes: 1 << 20}, "/", "text/plain", strings.Repeat("\x01", 300_000), header)
-	if size := len(Must(json.Marshal(e))); size > encode.MaxEventBytes || e.Payload.Response.Body == "" || !e.Payload.Request.Truncated {
+	if size := len(Must(json.Marshal(e))); size > event.MaxBytes || e.Payload.Response.Body == "" || !e.Payload.Request.Truncated {
 		t.Errorf("%d bytes, with %d of response", size, len(e.Payload.Response.Body))
 	}
 }

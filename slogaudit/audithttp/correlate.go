@@ -9,6 +9,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 )
 
 const (
@@ -42,7 +43,7 @@ func correlate(r *http.Request) (context.Context, encode.Scope) {
 }
 
 // isSane also turns down an id that would be redacted, and so correlate nothing.
-func isSane(id string) bool { return saneRequestID.MatchString(id) && encode.Redact(id) == id }
+func isSane(id string) bool { return saneRequestID.MatchString(id) && redact.Text(id) == id }
 
 // Transport returns a RoundTripper that passes on the request id and the
 // traceparent in a request's context, unless the request has its own. A nil

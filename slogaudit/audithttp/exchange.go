@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/value"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
@@ -81,7 +82,7 @@ func with(ctx context.Context, f func(*exchange)) {
 // SetSubject says who makes the request; its later events carry that. Pass a
 // verified identity, never a credential. Outside the middleware it does nothing.
 func SetSubject(ctx context.Context, subject schema.Subject) {
-	with(ctx, func(x *exchange) { x.facts.Subject = encode.Snapshot(subject) })
+	with(ctx, func(x *exchange) { x.facts.Subject = value.Snapshot(subject) })
 }
 
 // SetWorkspace is like [SetSubject], for the tenant.
@@ -91,7 +92,7 @@ func SetWorkspace(ctx context.Context, id string) {
 
 // SetTarget is like [SetSubject], for what the request acts on.
 func SetTarget(ctx context.Context, target schema.Target) {
-	with(ctx, func(x *exchange) { x.facts.Target = encode.Snapshot(target) })
+	with(ctx, func(x *exchange) { x.facts.Target = value.Snapshot(target) })
 }
 
 // SetDetails sets those details of the request's http.request event that are not empty.
@@ -123,10 +124,11 @@ func (x *exchange) Facts() encode.Facts {
 		slog.String("ip", x.ip), slog.String("userAgent", x.userAgent),
 	}
 	if x.cleaner != nil {
-		facts.Payload = &encode.Payload{Request: x.cleaner.message(&x.in)}
+		captured := &payload{Request: x.cleaner.message(&x.in)}
 		if x.ended {
-			facts.Payload.Response = x.cleaner.message(&x.out)
+			captured.Response = x.cleaner.message(&x.out)
 		}
+		facts.Payload = captured
 	}
 	return facts
 }

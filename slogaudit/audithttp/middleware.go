@@ -11,7 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/value"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
 
@@ -71,27 +73,27 @@ func (m *middleware) serve(next http.Handler, w http.ResponseWriter, r *http.Req
 
 func (m *middleware) finish(x *exchange, panicked bool) {
 	end := x.end(panicked)
-	outcome := encode.OutcomeOfStatus(end.status)
+	outcome := event.OutcomeOfStatus(end.status)
 	if panicked {
-		outcome, end.details.ErrorCategory = encode.Failure, "panic"
+		outcome, end.details.ErrorCategory = event.Failure, "panic"
 	}
 	scope := encode.ScopeOf(x.request.Context())
-	action, details := actions.HTTPRequest.Name(), encode.Snapshot(end.details)
-	switch failed := outcome != encode.Success; {
+	action, details := actions.HTTPRequest.Name(), value.Snapshot(end.details)
+	switch failed := outcome != event.Success; {
 	case end.owed != "" && !failed:
 		if end.status < http.StatusMultipleChoices { // a redirect may lead to a login page
 			action, details = end.owed, slog.GroupValue()
 		}
-		scope.Faults = []encode.Violation{{Field: "action", Rule: encode.Missing}}
-	case end.logged != "" && !panicked && (!failed || end.logged != encode.Success):
+		scope.Faults = []event.Violation{{Field: "action", Rule: event.Missing}}
+	case end.logged != "" && !panicked && (!failed || end.logged != event.Success):
 		return
 	case end.logged == "" && !m.wanted(x, end.status, panicked):
 		return
 	case end.status == http.StatusTooManyRequests && !panicked:
-		action, details = actions.RateLimitDeny.Name(), encode.Snapshot(actions.RateLimitDenyDetails{Reason: end.details.Reason})
+		action, details = actions.RateLimitDeny.Name(), value.Snapshot(actions.RateLimitDenyDetails{Reason: end.details.Reason})
 	}
 	level := slog.LevelInfo
-	if outcome != encode.Success {
+	if outcome != event.Success {
 		level = slog.LevelWarn
 	}
 	m.log.LogAttrs(scope.In(x.request.Context()), level, "",

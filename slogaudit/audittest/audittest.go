@@ -14,6 +14,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/schema/actions"
@@ -44,7 +45,7 @@ func New(t testing.TB, o Options) *Recorder {
 	if o.Catalog == nil {
 		o.Catalog = actions.Catalog()
 	}
-	encoder, err := encode.New(encode.Config{Catalog: (*encode.Catalog)(o.Catalog), Service: "test", ReplicaID: "test", Rename: o.Rename})
+	encoder, err := encode.New(encode.Config{Catalog: catalog.Of(o.Catalog), Service: "test", ReplicaID: "test", Rename: o.Rename})
 	if err != nil {
 		t.Fatalf("audittest: %v", err)
 	}

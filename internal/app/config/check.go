@@ -10,8 +10,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/pattern"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
@@ -143,10 +142,10 @@ func (s *Sink) place() string {
 
 func checkFilter(src *source, path string, f *Filter) {
 	for i, p := range f.Actions {
-		src.fail(fmt.Sprintf("%s.actions[%d]", path, i), pattern.Check(p))
+		src.fail(fmt.Sprintf("%s.actions[%d]", path, i), event.CheckPattern(p))
 	}
 	for i, spelled := range f.Outcomes {
-		if f.Outcomes[i] = encode.Outcome(spelled); f.Outcomes[i] == "" {
+		if f.Outcomes[i] = event.Outcome(spelled); f.Outcomes[i] == "" {
 			src.failf(fmt.Sprintf("%s.outcomes[%d]", path, i), "expected one of success, failure, denied")
 		}
 	}

@@ -15,7 +15,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/index"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 	"github.com/slogtrail/slogtrail/shipper/stdout"
 	"github.com/slogtrail/slogtrail/shipper/syslog"
@@ -36,7 +35,7 @@ func (s *Sink) Open(out Outputs) (shipper.Route, error) {
 	case JSONL:
 		sink, err = jsonl.Open(s.Archive(out))
 	case Index:
-		sink, err = index.Open(index.Options{Path: string(s.Path), URL: s.URL, Retention: time.Duration(s.Retention), Log: out.Log})
+		sink, err = indexdb.Open(indexdb.Options{Path: string(s.Path), URL: s.URL, Retention: time.Duration(s.Retention), Log: out.Log})
 	case Stdout:
 		sink = stdout.New(out.Stdout, stdout.Format(s.Format))
 	default:

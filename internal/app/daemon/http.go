@@ -13,7 +13,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/console"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search/token"
-	"github.com/slogtrail/slogtrail/shipper/index"
 )
 
 func (d *daemon) listen() (net.Listener, error) {
@@ -38,8 +37,8 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 		Audit: d.handler, Log: d.Log,
 	}
 	for _, r := range d.routes {
-		if x, ok := r.Sink.(*index.Index); ok && o.Index == nil {
-			o.Index = (*indexdb.DB)(x)
+		if db, ok := r.Sink.(*indexdb.DB); ok && o.Index == nil {
+			o.Index = db
 		}
 	}
 	requests, endRequests := context.WithCancel(context.Background())

@@ -11,7 +11,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
@@ -102,17 +102,17 @@ func LoadPublicKeys(path string) (keys []string, err error) {
 }
 
 // Checkpoint returns the signed head of the chain that ends in r.
-func (k Key) Checkpoint(r *Record) encode.Checkpoint {
-	c := encode.Checkpoint{Sink: r.Sink, ArchiveID: r.Archive, Record: r.N, Hash: r.Hash, PublicKey: k.Public()}
+func (k Key) Checkpoint(r *Record) event.Checkpoint {
+	c := event.Checkpoint{Sink: r.Sink, ArchiveID: r.Archive, Record: r.N, Hash: r.Hash, PublicKey: k.Public()}
 	c.Signature = k.sign(checkpointMessage(c))
 	return c
 }
 
 // CheckpointSigned reports whether c is signed by the key that it names.
-func CheckpointSigned(c encode.Checkpoint) bool {
+func CheckpointSigned(c event.Checkpoint) bool {
 	return verify(c.PublicKey, checkpointMessage(c), c.Signature)
 }
 
-func checkpointMessage(c encode.Checkpoint) string {
+func checkpointMessage(c event.Checkpoint) string {
 	return fmt.Sprintf("%s%s\n%d\n%s", forCheckpoint, c.ArchiveID, c.Record, c.Hash)
 }

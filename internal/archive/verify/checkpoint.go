@@ -11,24 +11,23 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // ParseCheckpoints finds the audit.checkpoint events in JSON text, also as a
 // SIEM gives them back: mapped, wrapped, or inside a string.
-func ParseCheckpoints(text []byte) (found []encode.Checkpoint, err error) {
+func ParseCheckpoints(text []byte) (found []event.Checkpoint, err error) {
 	var search func(gjson.Result) bool
 	search = func(v gjson.Result) bool {
 		switch {
 		case v.Get("archiveId").Exists() && v.Get("signature").Exists():
-			found = append(found, encode.Checkpoint{
+			found = append(found, event.Checkpoint{
 				ArchiveID: v.Get("archiveId").Str, Record: v.Get("record").Uint(), Hash: v.Get("hash").Str,
 				PublicKey: v.Get("publicKey").Str, Signature: v.Get("signature").Str,
 			})
 		case v.IsObject() || v.IsArray():
 			v.ForEach(func(_, inner gjson.Result) bool { return search(inner) })
-		case strings.HasPrefix(v.Str, "{") && !jsonline.TooDeep([]byte(v.Str)):
+		case strings.HasPrefix(v.Str, "{") && !event.TooDeep([]byte(v.Str)):
 			search(gjson.Parse(v.Str))
 		}
 		return true
@@ -37,7 +36,7 @@ func ParseCheckpoints(text []byte) (found []encode.Checkpoint, err error) {
 		var value json.RawMessage
 		if err := d.Decode(&value); errors.Is(err, io.EOF) {
 			break
-		} else if err != nil || jsonline.TooDeep(value) {
+		} else if err != nil || event.TooDeep(value) {
 			return nil, fmt.Errorf("not JSON after byte %d", d.InputOffset())
 		}
 		search(gjson.ParseBytes(value))

@@ -13,8 +13,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // run is what the archive holds of one handler's lifetime.
@@ -51,10 +50,10 @@ func (v *verifier) readEvents(data []byte) {
 func (v *verifier) readEvent(line []byte) {
 	id, seq, ok := quickKeys(line)
 	if !ok {
-		event := gjson.ParseBytes(line)
-		id, seq = []byte(event.Get("runId").Str), jsonline.Count(event.Get("seq"))
-		if event.Get("action").Str == encode.ActionGap {
-			v.readGap(event)
+		parsed := gjson.ParseBytes(line)
+		id, seq = []byte(parsed.Get("runId").Str), event.WholeNumber(parsed.Get("seq"))
+		if parsed.Get("action").Str == event.ActionGap {
+			v.readGap(parsed)
 		}
 	}
 	if len(id) == 0 || seq == 0 {
@@ -111,13 +110,13 @@ func (v *verifier) runOf(id []byte) *run {
 	return r
 }
 
-func (v *verifier) readGap(event gjson.Result) {
-	details := event.Get("details")
-	first, last := jsonline.Count(details.Get("firstSeq")), jsonline.Count(details.Get("lastSeq"))
-	if id := cmp.Or(details.Get("runId").Str, event.Get("runId").Str); 0 < first && first <= last {
+func (v *verifier) readGap(parsed gjson.Result) {
+	details := parsed.Get("details")
+	first, last := event.WholeNumber(details.Get("firstSeq")), event.WholeNumber(details.Get("lastSeq"))
+	if id := cmp.Or(details.Get("runId").Str, parsed.Get("runId").Str); 0 < first && first <= last {
 		v.runOf([]byte(id)).explained.Add(first, last)
 	} else if sink := details.Get("sink").Str; sink != "" && (sink == v.last.Sink || v.last.Sink == "") {
-		v.sinkGaps = append(v.sinkGaps, event.Get("time").Time())
+		v.sinkGaps = append(v.sinkGaps, parsed.Get("time").Time())
 	}
 }
 

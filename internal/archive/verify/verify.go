@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
@@ -23,7 +23,7 @@ type Options struct {
 	// Keys are the trusted public keys. With none, only consistency is checked.
 	Keys []string
 	// Checkpoints must be in the chain.
-	Checkpoints []encode.Checkpoint
+	Checkpoints []event.Checkpoint
 	// Progress hears of the bytes read from disk.
 	Progress func(int)
 }

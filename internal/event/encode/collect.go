@@ -2,7 +2,11 @@ package encode
 
 import (
 	"log/slog"
-	"strings"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // input holds what a record and its context said, before any of it is checked:
@@ -12,19 +16,19 @@ type input struct {
 	requestID, traceID    slog.Value
 	workspace             slog.Value
 	subject, target, http []slog.Attr
-	details               []slog.Attr
-	origins               []origin // of each of details
-	typed                 *Plan
-	payload               *Payload
+	details               []slog.Attr   // every attribute that may turn out to be a detail
+	origins               []origin      // of each of details
+	typed                 *catalog.Plan // set if the action came in the typed form
+	payload               Payload
 }
 
 // origin says how a possible detail was given, and so what leaving it out means.
 type origin uint8
 
 const (
-	inDetails origin = iota
-	atCall
-	throughWith
+	inDetails   origin = iota // in the details group: a violation under details
+	atCall                    // beside the other attributes of the call: a violation
+	throughWith               // bound to the logger, for all its records: no violation
 )
 
 func (in *input) reset() {
@@ -40,6 +44,7 @@ func emptied[T any](s []T) []T {
 	return s[:0]
 }
 
+// fromScope takes what the context says. It comes first, so that attributes win over it.
 func (in *input) fromScope(s *Scope) {
 	if s == &emptyScope {
 		return
@@ -47,21 +52,22 @@ func (in *input) fromScope(s *Scope) {
 	subject, workspace := s.Subject, s.Workspace
 	if s.Request != nil {
 		facts := s.Request.Facts()
-		if isNull(subject) {
+		if value.IsNull(subject) {
 			subject = facts.Subject
 		}
 		if workspace == "" {
 			workspace = facts.Workspace
 		}
-		in.target, _ = appendMembers(in.target, facts.Target, 0)
+		in.target, _ = value.AppendMembers(in.target, facts.Target)
 		in.http = append(in.http, facts.HTTP...)
 		in.payload = facts.Payload
 	}
-	in.subject, _ = appendMembers(in.subject, subject, 0)
+	in.subject, _ = value.AppendMembers(in.subject, subject)
 	in.requestID, in.traceID = slog.StringValue(s.RequestID), slog.StringValue(s.TraceID)
 	in.workspace = slog.StringValue(workspace)
 }
 
+// collect sorts one attribute into the event's input. FromCall is false for one that With bound.
 func (e *Encoder) collect(ev *Event, a slog.Attr, fromCall bool, depth int) {
 	in := &ev.in
 	if a.Key == "" {
@@ -70,33 +76,34 @@ func (e *Encoder) collect(ev *Event, a slog.Attr, fromCall bool, depth int) {
 	}
 	if e.rename != nil {
 		var buf [64]byte
-		if to, ok := e.rename[string(appendFolded(buf[:0], a.Key))]; ok {
-			if a.Key = to.key; to.member != "" {
-				in.addMember(slotOf(to.key), slog.Attr{Key: to.member, Value: a.Value})
+		if to, ok := e.rename[string(text.AppendFolded(buf[:0], a.Key))]; ok {
+			a.Key = to.key
+			if to.member != "" {
+				in.addMember(keyOf(to.key), slog.Attr{Key: to.member, Value: a.Value})
 				return
 			}
 		}
 	}
-	switch slotOf(a.Key) {
-	case slotAudit:
-	case slotAction:
+	switch keyOf(a.Key) {
+	case keyAudit:
+	case keyAction:
 		in.action, in.typed = a.Value, nil
-	case slotOutcome:
+	case keyOutcome:
 		in.outcome = a.Value
-	case slotRequestID:
+	case keyRequestID:
 		in.requestID = a.Value
-	case slotTraceID:
+	case keyTraceID:
 		in.traceID = a.Value
-	case slotWorkspace:
+	case keyWorkspace:
 		in.workspace = a.Value
-	case slotSubject: // replaced whole: parts of two identities must not mix
+	case keySubject: // replaced whole: parts of two identities must not mix
 		in.subject = ev.appendParty(emptied(in.subject), "subject", a.Value)
-	case slotTarget:
+	case keyTarget:
 		in.target = ev.appendParty(emptied(in.target), "target", a.Value)
-	case slotHTTP:
-		in.http = ev.appendObject(in.http, "http", settle(a.Value))
-	case slotDetails:
-		in.details = ev.appendObject(in.details, "details", settle(a.Value))
+	case keyHTTP:
+		in.http = ev.appendObject(in.http, "http", value.Simplify(a.Value))
+	case keyDetails:
+		in.details = ev.appendObject(in.details, "details", value.Simplify(a.Value))
 		in.noteOrigin(inDetails)
 	default:
 		in.details = append(in.details, a)
@@ -111,33 +118,35 @@ func (e *Encoder) collect(ev *Event, a slog.Attr, fromCall bool, depth int) {
 // collectInline takes the typed form, or a group without a name.
 func (e *Encoder) collectInline(ev *Event, v slog.Value, fromCall bool, depth int) {
 	in := &ev.in
-	if t := asTyped(v); t != nil {
-		plan, outcome, details := t.unpack()
-		in.action, in.outcome, in.typed = slog.StringValue(plan.Name), slog.StringValue(outcome), plan
-		if plan.logValuer {
-			in.details = ev.appendObject(in.details, "details", settle(valueOf(details)))
+	if t := catalog.AsTyped(v); t != nil {
+		plan, outcome, details := t.Unpack()
+		in.action = slog.StringValue(plan.Name)
+		in.outcome = slog.StringValue(outcome)
+		in.typed = plan
+		if plan.IsLogValuer {
+			in.details = ev.appendObject(in.details, "details", value.Simplify(value.Of(details)))
 		} else {
-			in.details = appendStruct(in.details, details, plan.layout)
+			in.details = plan.Layout.AppendMembers(in.details, details)
 		}
 		in.noteOrigin(inDetails)
 		return
 	}
-	if v = resolve(v); v.Kind() == slog.KindGroup && depth < MaxDepth {
+	if v = value.Resolve(v); v.Kind() == slog.KindGroup && depth < event.MaxDepth {
 		for _, a := range v.Group() {
 			e.collect(ev, a, fromCall, depth+1)
 		}
-	} else if fromCall && !isNull(v) {
-		ev.violate("(no key)", NotAllowed)
+	} else if fromCall && !value.IsNull(v) {
+		ev.violate("(no key)", event.NotAllowed)
 	}
 }
 
-func (in *input) addMember(s slot, a slog.Attr) {
-	switch s {
-	case slotSubject:
+func (in *input) addMember(key envelopeKey, a slog.Attr) {
+	switch key {
+	case keySubject:
 		in.subject = append(in.subject, a)
-	case slotTarget:
+	case keyTarget:
 		in.target = append(in.target, a)
-	case slotHTTP:
+	case keyHTTP:
 		in.http = append(in.http, a)
 	default:
 		in.details = append(in.details, a)
@@ -152,10 +161,11 @@ func (in *input) noteOrigin(o origin) {
 	}
 }
 
-func (ev *Event) appendObject(dst []slog.Attr, name string, settled slog.Value) []slog.Attr {
-	dst, ok := appendMembers(dst, settled, 0)
-	if !ok && !isNull(settled) {
-		ev.violate(name, WrongType)
+// appendObject appends the members of an object. Any other value but null is a violation.
+func (ev *Event) appendObject(dst []slog.Attr, name string, simplified slog.Value) []slog.Attr {
+	dst, ok := value.AppendMembers(dst, simplified)
+	if !ok && !value.IsNull(simplified) {
+		ev.violate(name, event.WrongType)
 	}
 	return dst
 }
@@ -163,24 +173,15 @@ func (ev *Event) appendObject(dst []slog.Attr, name string, settled slog.Value) 
 // appendParty is appendObject for a subject or target, where text is the id.
 func (ev *Event) appendParty(dst []slog.Attr, name string, v slog.Value) []slog.Attr {
 	if v.Kind() != slog.KindGroup {
-		v = settle(v)
+		v = value.Simplify(v)
 	}
-	dst, ok := appendMembers(dst, v, 0)
-	if ok || isNull(v) {
+	dst, ok := value.AppendMembers(dst, v)
+	if ok || value.IsNull(v) {
 		return dst
 	}
-	if id, ok := asText(v); ok {
-		return append(dst, slog.String(SubjectFields[partyID].Name, id))
+	if id, ok := value.Text(v); ok {
+		return append(dst, slog.String(subjectFields[partyID].Name, id))
 	}
-	ev.violate(name, WrongType)
+	ev.violate(name, event.WrongType)
 	return dst
-}
-
-// withoutQuery cuts a path at its query, where credentials often travel.
-func withoutQuery(v slog.Value) slog.Value {
-	if path, ok := asText(settle(v)); ok {
-		path, _, _ = strings.Cut(path, "?")
-		return slog.StringValue(path)
-	}
-	return v
 }

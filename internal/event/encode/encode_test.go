@@ -14,6 +14,8 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
@@ -46,9 +48,9 @@ type order struct {
 
 var (
 	orderPlace = schema.Define[order]("order.place", "")
-	catalog    = Must(actions.Catalog().With(orderPlace))
+	actionSet  = Must(actions.Catalog().With(orderPlace))
 	encoder    = Must(encode.New(encode.Config{
-		Catalog: (*encode.Catalog)(catalog), Service: "api", ReplicaID: "api-1",
+		Catalog: catalog.Of(actionSet), Service: "api", ReplicaID: "api-1",
 		Rename: map[string]string{"event": "action", "user_id": "subject.id", "is_audit": "audit", "why": "reason"},
 	}))
 )
@@ -59,7 +61,7 @@ func record(msg string, args ...any) *slog.Record {
 	return &r
 }
 
-func event(msg string, args ...any) string {
+func encoded(msg string, args ...any) string {
 	ev := encoder.Encode(context.Background(), &encode.Bound{}, record(msg, args...))
 	defer ev.Release()
 	return string(ev.AppendTo(nil, 7))
@@ -74,7 +76,7 @@ func violations(event string) string {
 }
 
 func TestEveryKeyInItsPlace(t *testing.T) {
-	got := event("done", "http", schema.HTTP{IP: "192.0.2.1", Method: "GET", Path: "/a?token=1", Status: 200, DurationMs: 1.5},
+	got := encoded("done", "http", schema.HTTP{IP: "192.0.2.1", Method: "GET", Path: "/a?token=1", Status: 200, DurationMs: 1.5},
 		"target", "k-1", "tenant", "w", "actor", schema.Subject{ID: "u", Type: "oidc", Scopes: []string{"read"}},
 		"trace_id", "t", "Request-ID", "r", "extra", 1, actions.APIKeyCreate.Success(actions.APIKeyCreateDetails{KeyID: "k-1"}))
 	Equal(t, "event", got, `{"time":"2026-01-02T03:04:05.000000600Z","level":"INFO","audit":true,"v":1,"id":"`+gjson.Get(got, "id").Str+
@@ -104,7 +106,7 @@ type hidden string
 func (hidden) MarshalJSON() ([]byte, error) { return []byte(`"***"`), nil }
 
 func TestTextThatMasksItselfInJSONStaysMasked(t *testing.T) {
-	Contains(t, event("", "action", "auth.reject", "reason", hidden("hunter2")), `"reason":"***"`)
+	Contains(t, encoded("", "action", "auth.reject", "reason", hidden("hunter2")), `"reason":"***"`)
 }
 
 func TestDetails(t *testing.T) {
@@ -158,7 +160,7 @@ func TestDetails(t *testing.T) {
 		"empty change side": {[]any{actions.APIKeyScopeChange.Success(actions.APIKeyScopeChangeDetails{Scopes: schema.Change[[]string]{After: []string{"a"}}})}, `{"scopes":{"before":[],"after":["a"]}}`, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			got := event("", c.args...)
+			got := encoded("", c.args...)
 			Equal(t, "details", gjson.Get(got, "details").Raw, c.details)
 			Equal(t, "violations", violations(got), c.violations)
 			validate(t, got)
@@ -173,16 +175,16 @@ func TestActionAndOutcome(t *testing.T) {
 		`auth.reject denied  `:                                                        {"action", "auth.reject"},
 		`auth.login failure {"reason":"r"} `:                                          {"event", "auth.login", "outcome", "error", "why", "r"},
 		`auth.login denied  `:                                                         {"action", "auth.login", "outcome", schema.Outcome("deny")},
-		`audit.gap failure {"count":1,"reason":"r"} `:                                 {encode.Gap{Count: 1, Reason: "r"}.Attr()},
+		`audit.gap failure {"count":1,"reason":"r"} `:                                 {catalog.Gap.Attr(event.Gap{Count: 1, Reason: "r"})},
 		`audit.unclassified failure  action:missing outcome:missing`:                  {},
 		`audit.unclassified failure  action:wrong_type`:                               {"action", 1, "outcome", "ok"},
 		`audit.unclassified failure  action:invalid`:                                  {"action", "DROP TABLE", "outcome", "ok"},
 		`audit.unclassified failure {"claimedAction":"audit.gap"} action:not_allowed`: {"action", "audit.gap", "outcome", "failure"},
-		`audit.unclassified failure {"claimedAction":"audit.prune"} action:not_allowed details.reason:not_allowed`: {encode.Gap{Reason: "r"}.Attr(), "action", "audit.prune"},
+		`audit.unclassified failure {"claimedAction":"audit.prune"} action:not_allowed details.reason:not_allowed`: {catalog.Gap.Attr(event.Gap{Reason: "r"}), "action", "audit.prune"},
 		`audit.unclassified failure {"claimedAction":"not.listed"} action:invalid details.sku:not_allowed`:         {stranger.Success(item{SKU: "a"})},
 		`audit.unclassified failure {"claimedAction":"auth.login","scheme":"oidc"} outcome:invalid`:                {"action", "auth.login", "outcome", "maybe", "scheme", "oidc"},
 	} {
-		got := event("", args...)
+		got := encoded("", args...)
 		v := gjson.GetMany(got, "action", "outcome", "details", "msg")
 		Equal(t, "result", fmt.Sprint(v[0], " ", v[1], " ", v[2].Raw, " ", violations(got)), want)
 		Equal(t, "msg", v[3].Str, "audit "+v[0].Str+" "+v[1].Str)
@@ -197,7 +199,7 @@ func TestSubjects(t *testing.T) {
 		`{"type":"oidc","id":"7"}`: {slog.Group("subject", "type", "oidc"), "user_id", "7"},
 		`{"id":"***"}`:             {"subject", masked("u")},
 	} {
-		Equal(t, "subject", gjson.Get(event("", args...), "subject").Raw, want)
+		Equal(t, "subject", gjson.Get(encoded("", args...), "subject").Raw, want)
 	}
 }
 
@@ -240,20 +242,20 @@ func TestEventsStayWithinTheLimits(t *testing.T) {
 	for i := range lots {
 		lots[i], unknown[fmt.Sprint(i, wide[:100])] = wide[:1000], i
 	}
-	got := event(wide, "action", "order.place", "outcome", "ok", "requestId", wide, "traceId", wide, "tenant", wide,
+	got := encoded(wide, "action", "order.place", "outcome", "ok", "requestId", wide, "traceId", wide, "tenant", wide,
 		"subject", schema.Subject{Type: wide, ID: wide, Label: wide, Role: wide, Scopes: lots, SessionID: wide},
 		"target", schema.Target{Type: wide, ID: wide, Label: wide}, "http", schema.HTTP{Method: wide, Path: wide, Route: wide, IP: wide, UserAgent: wide},
 		"details", unknown, "id", "o-1", "essay", lots)
 	validate(t, got)
-	Equal(t, "violations", len(gjson.Get(got, "violations").Array()), encode.MaxViolations)
+	Equal(t, "violations", len(gjson.Get(got, "violations").Array()), event.MaxViolations)
 	Equal(t, "the required detail", gjson.Get(got, "details.id").Str, "o-1")
 
-	got = event("", "action", "order.place", "outcome", "ok", "id", "1", "tags", make([]masked, 1001))
-	Equal(t, "list length", len(gjson.Get(got, "details.tags").Array()), encode.MaxListItems)
+	got = encoded("", "action", "order.place", "outcome", "ok", "id", "1", "tags", make([]masked, 1001))
+	Equal(t, "list length", len(gjson.Get(got, "details.tags").Array()), event.MaxListItems)
 	Equal(t, "violations", violations(got), "details.tags:truncated")
 }
 
 func TestTextCannotActOnATerminal(t *testing.T) {
-	got := event("a\nb\x1b[2J\u009b\u2028\xff\"\\é", "action", "auth.reject")
+	got := encoded("a\nb\x1b[2J\u009b\u2028\xff\"\\é", "action", "auth.reject")
 	Equal(t, "msg", gjson.Get(got, "msg").Raw, `"a\nb\u001b[2J\u009b\u2028\ufffd\"\\é"`)
 }

@@ -1,3 +1,9 @@
+// Package encode turns a slog record into the bytes of an event. The handler,
+// the test recorder and ingest all go through it, so all check by the same rules.
+//
+// It runs in every audit log call, so it writes JSON by hand into pooled
+// buffers. A record is first collected, then classified by its action and
+// outcome, and then written against that action's allow-list.
 package encode
 
 import (
@@ -8,11 +14,17 @@ import (
 	"os"
 	"strings"
 	"time"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Config says who logs and by which rules.
 type Config struct {
-	Catalog   *Catalog
+	Catalog   *catalog.Catalog
 	Service   string
 	ReplicaID string // default: the host name
 	Rename    map[string]string
@@ -23,12 +35,12 @@ type Encoder struct {
 	RunID   string
 	Service string // as events carry it
 
-	catalog *Catalog
+	catalog *catalog.Catalog
 	rename  map[string]destination // by folded key
 	markers []string               // keys renamed to audit
-	service []byte                 // ready-made members
-	replica []byte
-	run     []byte
+
+	// Members that are the same in every event, ready to be copied.
+	service, replica, runID []byte
 }
 
 // New returns an encoder with a fresh run id.
@@ -43,8 +55,8 @@ func New(c Config) (*Encoder, error) {
 			e.rename = map[string]destination{}
 		}
 		key, member, _ := strings.Cut(to, ".")
-		e.rename[Fold(from)] = destination{key, member}
-		if slotOf(to) == slotAudit {
+		e.rename[text.Fold(from)] = destination{key, member}
+		if keyOf(to) == keyAudit {
 			e.markers = append(e.markers, from)
 		}
 	}
@@ -52,14 +64,15 @@ func New(c Config) (*Encoder, error) {
 		host, _ := os.Hostname()
 		c.ReplicaID = cmp.Or(host, "unknown")
 	}
-	e.service = AppendString([]byte(`,"service":`), e.Service)
-	e.replica = AppendString([]byte(`,"replicaId":`), cleanName(c.ReplicaID))
-	e.run = []byte(`,"runId":"` + e.RunID + `","seq":`)
+	e.service = event.AppendString([]byte(`,"service":`), e.Service)
+	e.replica = event.AppendString([]byte(`,"replicaId":`), cleanName(c.ReplicaID))
+	e.runID = []byte(`,"runId":"` + e.RunID + `","seq":`)
 	return e, nil
 }
 
+// cleanName makes the name of a service or replica fit for an event.
 func cleanName(s string) string {
-	return Cut(strings.ToValidUTF8(Redact(s), "\ufffd"), MaxTextBytes)
+	return text.Cut(strings.ToValidUTF8(redact.Text(s), "\ufffd"), event.MaxTextBytes)
 }
 
 // Encode makes the event for an audit record. It always makes one, whatever
@@ -86,36 +99,37 @@ func (e *Encoder) Encode(ctx context.Context, b *Bound, r *slog.Record) *Event {
 	return ev
 }
 
-// classify settles the event's action and outcome. It returns the action that
+// classify decides the event's action and outcome. It returns the action that
 // the record claimed and, if the catalog has it, its plan.
-func (e *Encoder) classify(ev *Event) (string, *Plan) {
+func (e *Encoder) classify(ev *Event) (string, *catalog.Plan) {
 	claimed, rule := word(ev.in.action)
 	plan := e.catalog.Lookup(claimed)
 	switch {
 	case plan == nil && rule == "":
-		rule = Invalid
-	case plan != nil && plan.own && plan != ev.in.typed:
-		plan, rule = nil, NotAllowed
+		rule = event.Invalid
+	case plan != nil && plan.Own() && plan != ev.in.typed: // only slogtrail has the typed form of an audit.* action
+		plan, rule = nil, event.NotAllowed
 	}
 	if rule != "" {
 		ev.violate("action", rule)
 	}
 
 	spelled, rule := word(ev.in.outcome)
-	outcome := Outcome(spelled)
+	outcome := event.Outcome(spelled)
 	switch {
-	case rule == Missing && plan != nil && plan.DefaultOutcome != "":
+	case rule == event.Missing && plan != nil && plan.DefaultOutcome != "":
 		outcome = plan.DefaultOutcome
 	case rule != "":
 		ev.violate("outcome", rule)
 	case outcome == "":
-		ev.violate("outcome", Invalid)
+		ev.violate("outcome", event.Invalid)
 	}
 
 	if plan == nil || outcome == "" {
-		ev.Action, ev.Outcome = ActionUnclassified, Failure
+		ev.Action, ev.Outcome = event.ActionUnclassified, event.Failure
 	} else {
-		ev.Action, ev.Outcome, ev.Coalesce = plan.Name, outcome, plan.Coalesce
+		ev.Action, ev.Outcome = plan.Name, outcome
+		ev.Coalesce = plan.Coalesce
 	}
 	return claimed, plan
 }
@@ -123,72 +137,14 @@ func (e *Encoder) classify(ev *Event) (string, *Plan) {
 // word returns the text of v, or the rule that v breaks.
 func word(v slog.Value) (s, rule string) {
 	if v.Kind() != slog.KindString {
-		v = settle(v)
+		v = value.Simplify(v)
 	}
-	s, ok := asText(v)
+	s, ok := value.Text(v)
 	switch {
 	case s != "":
 		return s, ""
-	case ok || isNull(v):
-		return "", Missing
+	case ok || value.IsNull(v):
+		return "", event.Missing
 	}
-	return "", WrongType
+	return "", event.WrongType
 }
-
-// Bytes of the event that the scopes of a subject, and everything before the
-// violations, may take. What is left holds any violations and any message.
-const (
-	subjectEnd = 96 << 10
-	detailsEnd = MaxEventBytes - 40<<10
-)
-
-func (e *Encoder) writeEnvelope(ev *Event, r *slog.Record, scope *Scope) {
-	in := &ev.in
-	when := r.Time
-	// A time with a monotonic reading came from the clock, which need not be asked again.
-	if ev.Created = when; when == when.Round(0) { //nolint:staticcheck // Equal ignores just that reading
-		ev.Created = time.Now()
-	}
-	if when.IsZero() {
-		when = ev.Created
-	} else if !printableTime(when) {
-		when = ev.Created
-		ev.violate("time", Invalid)
-	}
-	ev.ID = newID(ev.Created)
-	ev.limit = detailsEnd
-
-	b := ev.clock.append(append(ev.buf, `{"time":`...), when)
-	b = append(append(b, `,"level":"`...), r.Level.String()...)
-	b = append(append(b, `","audit":true,"v":1,"id":"`...), ev.ID[:]...)
-	b = append(append(b, `","action":"`...), ev.Action...)
-	ev.buf = append(append(append(b, `","outcome":"`...), ev.Outcome...), '"')
-	ev.optional(&requestIDField, in.requestID)
-	ev.optional(&traceIDField, in.traceID)
-	ev.buf = append(ev.buf, e.service...)
-	if scope.Replica == "" {
-		ev.buf = append(ev.buf, e.replica...)
-	} else {
-		ev.optional(&replicaField, slog.StringValue(scope.Replica))
-	}
-	ev.buf = append(ev.buf, e.run...)
-	ev.seqAt = len(ev.buf)
-
-	ev.limit = subjectEnd
-	if !ev.section("subject", `,"subject":{`, SubjectFields, in.subject) {
-		ev.buf = append(ev.buf, `,"subject":{"type":"anonymous"}`...)
-	}
-	ev.limit = detailsEnd
-	ev.optional(&workspaceField, in.workspace)
-	ev.whoEnd = len(ev.buf)
-	ev.section("target", `,"target":{`, TargetFields, in.target)
-	ev.section("http", `,"http":{`, HTTPFields, in.http)
-	ev.payloadAt = len(ev.buf)
-}
-
-var (
-	requestIDField = text("requestId")
-	traceIDField   = text("traceId")
-	replicaField   = text("replicaId")
-	workspaceField = text("workspaceId")
-)

@@ -10,23 +10,29 @@ import (
 	"time"
 
 	"github.com/oklog/ulid/v2"
+	"github.com/tidwall/gjson"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
-// Event is an encoded event that lacks only its seq, which the queue assigns
-// under its lock so that the counter is the order of the queue.
+// Event is an encoded event that lacks only its seq. The queue assigns that
+// under its lock, so that seq is the order of the queue.
 type Event struct {
 	ID         [ulid.EncodedSize]byte
-	Created    time.Time
+	Created    time.Time // by this process's clock, whatever time the record claims
 	Action     string
 	Outcome    string
-	Violations []Violation
-	Coalesce   time.Duration
+	Violations []event.Violation
+	Coalesce   time.Duration // the window that the action's definition asks for
 
-	buf       []byte
-	seqAt     int // where in buf the digits of seq go; the subject follows
+	buf []byte
+	// Places in buf.
+	seqAt     int // where the digits of seq go; the subject follows
 	whoEnd    int // the end of subject and workspace
-	payloadAt int
-	repeatsAt int
+	payloadAt int // where a payload goes
+	repeatsAt int // where repeats and violations go
 	ip        string
 
 	// Scratch space that is worth keeping between events.
@@ -38,11 +44,14 @@ type Event struct {
 	slots []slog.Value // a stack of their values, in declared order
 }
 
+// maxUint64Text is the widest that seq and repeats can be.
+const maxUint64Text = "18446744073709551615"
+
 var events = sync.Pool{New: func() any { return &Event{buf: make([]byte, 0, 1024)} }}
 
 // Release gives the event back for reuse.
 func (ev *Event) Release() {
-	if cap(ev.buf) > 32<<10 || cap(ev.attrs)+cap(ev.in.details) > 1024 {
+	if cap(ev.buf) > 32<<10 || cap(ev.attrs)+cap(ev.in.details) > 1024 { // one large event must not pin its memory
 		return
 	}
 	ev.in.reset()
@@ -51,10 +60,10 @@ func (ev *Event) Release() {
 }
 
 // Unclassified reports whether the record had no usable action or outcome.
-func (ev *Event) Unclassified() bool { return ev.Action == ActionUnclassified }
+func (ev *Event) Unclassified() bool { return ev.Action == event.ActionUnclassified }
 
 // Len returns the most bytes that AppendTo appends.
-func (ev *Event) Len() int { return len(ev.buf) + len("18446744073709551615") }
+func (ev *Event) Len() int { return len(ev.buf) + len(maxUint64Text) }
 
 // AppendTo appends the finished event, without a line end.
 func (ev *Event) AppendTo(dst []byte, seq uint64) []byte {
@@ -64,7 +73,7 @@ func (ev *Event) AppendTo(dst []byte, seq uint64) []byte {
 
 // RepeatKey is equal for events with the same action, outcome, subject, workspace and address.
 func (ev *Event) RepeatKey() string {
-	return ev.Action + " " + ev.Outcome + string(ev.buf[ev.seqAt:ev.whoEnd]) + Cut(ev.ip, MaxTextBytes)
+	return ev.Action + " " + ev.Outcome + string(ev.buf[ev.seqAt:ev.whoEnd]) + text.Cut(ev.ip, event.MaxTextBytes)
 }
 
 // Clone returns a copy that outlives Release.
@@ -80,32 +89,67 @@ func (ev *Event) SetRepeats(n uint64) {
 	ev.buf = slices.Insert(ev.buf, ev.repeatsAt, strconv.AppendUint([]byte(`,"repeats":`), n, 10)...)
 }
 
-// writeEnd writes violations and message, then the payload into the room that is left.
+// writeEnd writes the message and the violations, and then the payload into the room that is left.
 func (ev *Event) writeEnd(msg string) {
 	ev.repeatsAt = len(ev.buf)
 	ev.buf = append(ev.buf, `,"msg":`...)
 	if msg == "" {
-		ev.buf = append(append(append(ev.buf, `"audit `...), ev.Action...), ' ')
-		ev.buf = append(append(ev.buf, ev.Outcome...), '"')
+		ev.writeDefaultMessage()
 	} else {
-		ev.text("msg", msg, MaxMsgBytes)
+		ev.writeFreeText("msg", msg, event.MaxMsgBytes)
 	}
 	ev.buf = append(ev.buf, '}')
 	if len(ev.Violations) > 0 { // the message can add to them, but comes after them
 		ev.buf = slices.Insert(ev.buf, ev.repeatsAt, appendViolations(nil, ev.Violations)...)
 	}
-	if p := ev.in.payload; p != nil {
-		member := p.fit(MaxEventBytes - ev.Len() - len(`,"repeats":18446744073709551615`))
-		ev.buf = slices.Insert(ev.buf, ev.payloadAt, member...)
-		ev.repeatsAt += len(member)
+	if ev.in.payload != nil {
+		ev.insertPayload()
 	}
 }
 
+func (ev *Event) writeDefaultMessage() {
+	b := append(ev.buf, `"audit `...)
+	b = append(b, ev.Action...)
+	b = append(b, ' ')
+	b = append(b, ev.Outcome...)
+	ev.buf = append(b, '"')
+}
+
+func (ev *Event) insertPayload() {
+	const key = `,"payload":`
+	room := event.MaxBytes - ev.Len() - len(`,"repeats":`+maxUint64Text) - len(key)
+	payload := ev.in.payload.Fit(room)
+	if payload == nil {
+		return
+	}
+	member := append([]byte(key), payload...)
+	ev.buf = slices.Insert(ev.buf, ev.payloadAt, member...)
+	ev.repeatsAt += len(member)
+}
+
+// Cleaned returns the event as a record for the ordinary log: what passed
+// validation, without the payload and the keys that the record itself has.
+func (ev *Event) Cleaned(original *slog.Record) slog.Record {
+	r := slog.NewRecord(original.Time, original.Level, "", original.PC)
+	line := ev.AppendTo(make([]byte, 0, ev.Len()), 0)
+	gjson.ParseBytes(line).ForEach(func(key, v gjson.Result) bool {
+		switch key.Str {
+		case "time", "level", "v", "runId", "seq", "payload":
+		case "msg":
+			r.Message = v.Str
+		default:
+			r.AddAttrs(slog.Attr{Key: key.Str, Value: value.FromJSON(v)})
+		}
+		return true
+	})
+	return r
+}
+
 // newID returns a ULID. The runtime's generator is ChaCha8 and takes no lock.
-func newID(t time.Time) (text [ulid.EncodedSize]byte) {
+func newID(t time.Time) (encoded [ulid.EncodedSize]byte) {
 	var id ulid.ULID
 	binary.BigEndian.PutUint64(id[:8], uint64(t.UnixMilli())<<16|rand.Uint64()>>48)
 	binary.BigEndian.PutUint64(id[8:], rand.Uint64())
-	_ = id.MarshalTextTo(text[:]) // fails only on a buffer of another size
-	return text
+	_ = id.MarshalTextTo(encoded[:]) // fails only on a buffer of another size
+	return encoded
 }

@@ -3,103 +3,95 @@ package encode
 import (
 	"fmt"
 	"strings"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
-// The outcomes of an event.
-const (
-	Success = "success"
-	Failure = "failure"
-	Denied  = "denied"
-)
-
-// Outcome returns the outcome that s spells, or "".
-func Outcome(s string) string {
-	if s == Success || s == Failure || s == Denied {
-		return s
-	}
-	switch Fold(s) {
-	case Success, "allow", "allowed", "ok":
-		return Success
-	case Failure, "error", "failed":
-		return Failure
-	case Denied, "deny":
-		return Denied
-	}
-	return ""
-}
-
-// slot is a key of the envelope that attributes can set.
-type slot uint8
+// envelopeKey is a key of the event that attributes can set. The envelope is the
+// part of an event that all actions share.
+type envelopeKey uint8
 
 const (
-	slotOther slot = iota
-	slotAudit
-	slotAction
-	slotOutcome
-	slotRequestID
-	slotTraceID
-	slotWorkspace
-	slotSubject
-	slotTarget
-	slotHTTP
-	slotDetails
+	keyOther envelopeKey = iota
+	keyAudit
+	keyAction
+	keyOutcome
+	keyRequestID
+	keyTraceID
+	keyWorkspace
+	keySubject
+	keyTarget
+	keyHTTP
+	keyDetails
 )
 
-func slotOf(key string) slot {
-	if s := foldedSlot(key); s != slotOther || len(key) > 24 {
-		return s
+// keyOf returns the key that an attribute's name spells, or keyOther.
+func keyOf(name string) envelopeKey {
+	const longest = 24 // more than any spelling of a key needs
+	if k := foldedKey(name); k != keyOther || len(name) > longest {
+		return k
 	}
-	var buf [24]byte
-	return foldedSlot(string(appendFolded(buf[:0], key)))
+	var buf [longest]byte
+	return foldedKey(string(text.AppendFolded(buf[:0], name)))
 }
 
-func foldedSlot(key string) slot {
+// foldedKey also knows the event's own spellings, which spares most calls the folding.
+func foldedKey(key string) envelopeKey {
 	switch key {
 	case "audit":
-		return slotAudit
+		return keyAudit
 	case "action":
-		return slotAction
+		return keyAction
 	case "outcome":
-		return slotOutcome
+		return keyOutcome
 	case "requestid", "requestId":
-		return slotRequestID
+		return keyRequestID
 	case "traceid", "traceId":
-		return slotTraceID
+		return keyTraceID
 	case "workspaceid", "workspaceId", "tenantid", "tenant":
-		return slotWorkspace
+		return keyWorkspace
 	case "subject", "actor":
-		return slotSubject
+		return keySubject
 	case "target":
-		return slotTarget
+		return keyTarget
 	case "http":
-		return slotHTTP
+		return keyHTTP
 	case "details":
-		return slotDetails
+		return keyDetails
 	}
-	return slotOther
+	return keyOther
 }
 
 // IsEnvelopeKey reports whether key names a part of the envelope that attributes can set.
-func IsEnvelopeKey(key string) bool { return slotOf(key) != slotOther }
+func IsEnvelopeKey(key string) bool { return keyOf(key) != keyOther }
 
-func text(name string) Field { return Field{Name: name, Kind: String, Max: MaxTextBytes} }
+func textField(name string) catalog.Field {
+	return catalog.Field{Name: name, Kind: catalog.String, Max: event.MaxTextBytes}
+}
 
-// The allow-lists of the envelope's objects.
+// The allow-lists of the envelope.
 var (
-	SubjectFields = []Field{
-		text("type"), text("id"), text("label"), text("role"),
-		{Name: "scopes", Kind: List, Elem: new(text(""))}, text("sessionId"),
+	requestIDField = textField("requestId")
+	traceIDField   = textField("traceId")
+	replicaField   = textField("replicaId")
+	workspaceField = textField("workspaceId")
+
+	subjectFields = []catalog.Field{
+		textField("type"), textField("id"), textField("label"), textField("role"),
+		{Name: "scopes", Kind: catalog.List, Elem: new(textField(""))}, textField("sessionId"),
 	}
-	TargetFields = []Field{text("type"), text("id"), text("label")}
-	HTTPFields   = []Field{
-		text("method"), text("path"), text("route"), {Name: "status", Kind: Int}, {Name: "durationMs", Kind: Float},
-		{Name: "bytesIn", Kind: Int}, {Name: "bytesOut", Kind: Int}, text("ip"), text("userAgent"),
+	targetFields = []catalog.Field{textField("type"), textField("id"), textField("label")}
+	httpFields   = []catalog.Field{
+		textField("method"), textField("path"), textField("route"), {Name: "status", Kind: catalog.Int}, {Name: "durationMs", Kind: catalog.Float},
+		{Name: "bytesIn", Kind: catalog.Int}, {Name: "bytesOut", Kind: catalog.Int}, textField("ip"), textField("userAgent"),
 	}
 )
 
 // Positions in the lists above.
 const (
-	partyID  = 1
+	partyID  = 1 // in subjectFields and targetFields
 	httpPath = 1
 	httpIP   = 7
 )
@@ -111,69 +103,21 @@ type destination struct{ key, member string }
 // of one, such as subject.id. A plain name outside the envelope is a detail.
 func CheckDestination(name string) error {
 	key, member, nested := strings.Cut(name, ".")
-	var fields []Field
-	switch slotOf(key) {
-	case slotSubject:
-		fields = SubjectFields
-	case slotTarget:
-		fields = TargetFields
-	case slotHTTP:
-		fields = HTTPFields
-	case slotDetails:
-		if fieldName.MatchString(member) {
+	var fields []catalog.Field
+	switch keyOf(key) {
+	case keySubject:
+		fields = subjectFields
+	case keyTarget:
+		fields = targetFields
+	case keyHTTP:
+		fields = httpFields
+	case keyDetails:
+		if catalog.IsFieldName(member) {
 			return nil
 		}
 	}
-	if !nested && fieldName.MatchString(key) || fieldIndex(fields, member) >= 0 {
+	if !nested && catalog.IsFieldName(key) || catalog.FieldIndex(fields, member) >= 0 {
 		return nil
 	}
 	return fmt.Errorf("%q is not a key of the event, such as action, subject.id, http.status or details.reason", name)
-}
-
-// Fold returns the form in which keys are compared: lower case, without _ and -.
-func Fold(key string) string { return string(appendFolded(make([]byte, 0, 32), key)) }
-
-func appendFolded(dst []byte, key string) []byte {
-	for i := range len(key) {
-		if c := key[i]; c != '_' && c != '-' {
-			dst = append(dst, lower(c))
-		}
-	}
-	return dst
-}
-
-// sameKey is Fold(a) == Fold(b) without the copies.
-func sameKey(a, b string) bool {
-	for i, j := 0, 0; ; i, j = i+1, j+1 {
-		for i < len(a) && (a[i] == '_' || a[i] == '-') {
-			i++
-		}
-		for j < len(b) && (b[j] == '_' || b[j] == '-') {
-			j++
-		}
-		if i == len(a) || j == len(b) {
-			return i == len(a) && j == len(b)
-		}
-		if lower(a[i]) != lower(b[j]) {
-			return false
-		}
-	}
-}
-
-func lower(c byte) byte {
-	if 'A' <= c && c <= 'Z' {
-		return c + 'a' - 'A'
-	}
-	return c
-}
-
-// OutcomeOfStatus returns the outcome that an HTTP status stands for.
-func OutcomeOfStatus(status int) string {
-	switch {
-	case status == 401 || status == 403 || status == 429:
-		return Denied
-	case status >= 400:
-		return Failure
-	}
-	return Success
 }

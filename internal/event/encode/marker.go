@@ -4,6 +4,11 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Bound is what a logger's With calls have bound. The zero value is empty.
@@ -54,19 +59,27 @@ func IsAuditInGroups(r *slog.Record) bool {
 	return marked
 }
 
+// mayBeMarker rules out most keys by their first two bytes. It lets through the
+// empty key of the typed form, and whatever could fold to "audit".
 func mayBeMarker(key string) bool {
-	return key == "" || len(key) >= len("audit") && (key[0]|0x20 == 'a' && key[1]|0x20 != 'c' || key[0] == '_' || key[0] == '-')
+	if len(key) < len("audit") {
+		return key == ""
+	}
+	const toLower = 0x20
+	return key[0]|toLower == 'a' && key[1]|toLower != 'c' || key[0] == '_' || key[0] == '-' // not "action" or "actor"
 }
 
-// mark returns the state of the marker after a. Others are keys renamed to audit.
-func mark(a slog.Attr, marked bool, others []string, depth int) bool {
+// mark returns whether a record is an audit record after the attribute a, given
+// that it was marked or not before: the last marker wins. Renamed are the keys
+// that Config.Rename turns into "audit".
+func mark(a slog.Attr, marked bool, renamed []string, depth int) bool {
 	if a.Key == "" {
-		if asTyped(a.Value) != nil {
+		if catalog.AsTyped(a.Value) != nil {
 			return true
 		}
-		if v := resolve(a.Value); v.Kind() == slog.KindGroup && depth < MaxDepth {
+		if v := value.Resolve(a.Value); v.Kind() == slog.KindGroup && depth < event.MaxDepth {
 			for _, member := range v.Group() {
-				marked = mark(member, marked, others, depth+1)
+				marked = mark(member, marked, renamed, depth+1)
 			}
 		}
 		return marked
@@ -74,7 +87,7 @@ func mark(a slog.Attr, marked bool, others []string, depth int) bool {
 	if a.Key == "audit" && a.Value.Kind() == slog.KindBool {
 		return a.Value.Bool()
 	}
-	if !sameKey(a.Key, "audit") && !slices.ContainsFunc(others, func(k string) bool { return sameKey(k, a.Key) }) {
+	if !text.SameKey(a.Key, "audit") && !slices.ContainsFunc(renamed, func(k string) bool { return text.SameKey(k, a.Key) }) {
 		return marked
 	}
 	return IsTrue(a.Value)
@@ -82,6 +95,6 @@ func mark(a slog.Attr, marked bool, others []string, depth int) bool {
 
 // IsTrue reports whether v, as the value of the marker, makes an audit record.
 func IsTrue(v slog.Value) bool {
-	v = settle(v)
+	v = value.Simplify(v)
 	return v.Kind() == slog.KindBool && v.Bool() || v.Kind() == slog.KindString && strings.EqualFold(v.String(), "true")
 }

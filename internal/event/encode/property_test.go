@@ -12,7 +12,8 @@ import (
 	"github.com/tidwall/gjson"
 	"pgregory.net/rapid"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/value"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 )
 
@@ -20,7 +21,7 @@ import (
 var validator = func() *jsonschema.Schema {
 	c := jsonschema.NewCompiler()
 	c.AssertFormat()
-	if err := c.AddResource("event.json", Must(jsonschema.UnmarshalJSON(bytes.NewReader(catalog.JSONSchema())))); err != nil {
+	if err := c.AddResource("event.json", Must(jsonschema.UnmarshalJSON(bytes.NewReader(actionSet.JSONSchema())))); err != nil {
 		panic(err)
 	}
 	return c.MustCompile("event.json")
@@ -34,16 +35,16 @@ func schemaError(event string) error {
 	return validator.Validate(v)
 }
 
-func validate(t interface{ Fatalf(string, ...any) }, event string) {
-	if err := schemaError(event); err != nil || len(event) > encode.MaxEventBytes || !utf8.ValidString(event) || strings.ContainsAny(event, "\n\r") {
-		t.Fatalf("not a valid event (%d bytes): %v\n%.2000s", len(event), err, event)
+func validate(t interface{ Fatalf(string, ...any) }, line string) {
+	if err := schemaError(line); err != nil || len(line) > event.MaxBytes || !utf8.ValidString(line) || strings.ContainsAny(line, "\n\r") {
+		t.Fatalf("not a valid event (%d bytes): %v\n%.2000s", len(line), err, line)
 	}
 }
 
 func TestTheSchemaRefusesWhatTheEncoderWouldNotWrite(t *testing.T) {
-	good := event("", "action", "api_key.create", "outcome", "ok", "keyId", "k")
+	good := encoded("", "action", "api_key.create", "outcome", "ok", "keyId", "k")
 	Check(t, schemaError(good))
-	unclassified := event("", "action", "api_key.create", "keyId", "k")
+	unclassified := encoded("", "action", "api_key.create", "keyId", "k")
 	for _, bad := range []string{
 		strings.Replace(good, `"keyId":"k"`, `"keyId":"k","token":"t"`, 1),
 		strings.Replace(good, `"keyId":"k"`, `"keyId":"k","scheme":"of another action"`, 1),
@@ -78,12 +79,12 @@ func TestAnyRecordBecomesAValidEventWithoutUndeclaredValues(t *testing.T) {
 	const canary = "c4nary"
 	value := anyValue(3)
 	rapid.Check(t, func(t *rapid.T) {
-		args := []any{"action", rapid.SampledFrom(catalog.Names()).Draw(t, "action"), "outcome", "ok"}
+		args := []any{"action", rapid.SampledFrom(actionSet.Names()).Draw(t, "action"), "outcome", "ok"}
 		for range rapid.IntRange(0, 8).Draw(t, "attributes") {
 			args = append(args, rapid.SampledFrom(keys).Draw(t, "key"), value.Draw(t, "value"))
 		}
 		args = append(args, "undeclared", canary, slog.Group(rapid.SampledFrom(keys).Draw(t, "group"), "undeclared", canary))
-		got := event(rapid.String().Draw(t, "msg"), args...)
+		got := encoded(rapid.String().Draw(t, "msg"), args...)
 		if validate(t, got); strings.Contains(got, canary) {
 			t.Fatalf("an undeclared value got in: %s", got)
 		}
@@ -95,7 +96,21 @@ func FuzzEncode(f *testing.F) {
 	f.Add(`{"action":"auth.login","subject":{"scopes":[1,null,"a"]},"":{"http":{"status":1.5}}}`, "\xff")
 	f.Fuzz(func(t *testing.T, attrs, msg string) {
 		if len(attrs) < 1<<14 && gjson.Valid(attrs) {
-			validate(t, event(msg, slog.Attr{Value: encode.FromJSON(gjson.Parse(attrs))}))
+			validate(t, encoded(msg, slog.Attr{Value: value.FromJSON(gjson.Parse(attrs))}))
+		}
+	})
+}
+
+// Cutting first would leave the start of a secret that no longer has its shape.
+func TestNoPartOfASecretSurvivesAtTheCut(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		secret := rapid.StringMatching(`Q7Z[A-Z0-9]{13,200}`).Draw(t, "secret")
+		shape := rapid.SampledFrom([]string{"Bearer X", "https://u:X@h", "token=X", "ghp_X", "eyJX.eyJ9.a", `"pwd":"X"`}).Draw(t, "shape")
+		lead := strings.Repeat("pwd=1 ", rapid.IntRange(0, 40).Draw(t, "earlier secrets"))
+		lead += strings.Repeat("é", rapid.IntRange(0, event.MaxTextBytes/2).Draw(t, "padding"))
+		got := encoded("", "action", "auth.reject", "reason", lead+" "+strings.Replace(shape, "X", secret, 1))
+		if reason := gjson.Get(got, "details.reason").Str; strings.Contains(reason, "Q") || len(reason) > event.MaxTextBytes {
+			t.Fatalf("reason = %q", reason)
 		}
 	})
 }

@@ -3,6 +3,8 @@ package encode
 import (
 	"context"
 	"log/slog"
+
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // Scope is what a context contributes to the events logged with it. All of it
@@ -12,9 +14,9 @@ type Scope struct {
 	TraceID   string
 	Workspace string
 	Subject   slog.Value
-	Replica   string      // set by ingest, which takes it from each line
-	Faults    []Violation // found before the record was made
-	Request   Request     // set inside the HTTP middleware
+	Replica   string            // set by ingest, which takes it from each line
+	Faults    []event.Violation // found before the record was made
+	Request   Request           // set inside the HTTP middleware
 }
 
 // Request is an HTTP request that is being served.
@@ -33,7 +35,13 @@ type Facts struct {
 	Target    slog.Value
 	Workspace string
 	HTTP      []slog.Attr
-	Payload   *Payload
+	Payload   Payload // nil unless traffic is captured
+}
+
+// Payload is captured traffic. It gets the room that the rest of the event leaves.
+type Payload interface {
+	// Fit returns the payload as JSON of at most room bytes, or nil if it cannot be that small.
+	Fit(room int) []byte
 }
 
 type scopeKey struct{}
@@ -56,7 +64,3 @@ func ScopeOf(ctx context.Context) Scope { return *scopeOf(ctx) }
 func (s Scope) In(ctx context.Context) context.Context {
 	return context.WithValue(ctx, scopeKey{}, &s)
 }
-
-// Snapshot copies a struct into a group, so that later changes to it do not
-// show and events need no reflection to read it.
-func Snapshot[T any](v T) slog.Value { return printable(slog.AnyValue(&v), 0) }

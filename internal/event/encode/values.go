@@ -1,242 +1,217 @@
 package encode
 
 import (
-	"encoding"
 	"encoding/json"
-	"fmt"
 	"log/slog"
-	"reflect"
+	"math"
 	"slices"
+	"strconv"
 	"strings"
-	"sync"
 	"time"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
-// broken stands for a value whose own methods panicked or never settled.
-type broken func()
-
-// resolve is Value.Resolve, except that a panic's text cannot pass for the value.
-func resolve(v slog.Value) (out slog.Value) {
-	if v.Kind() != slog.KindLogValuer {
-		return v
-	}
-	out = slog.AnyValue(broken(nil))
-	defer func() { _ = recover() }()
-	for range 100 {
-		if v = v.LogValuer().LogValue(); v.Kind() != slog.KindLogValuer {
-			return v
+// writeValue writes a simplified value as the field's kind. It returns the rule
+// that forbids the value, if one does; the caller then takes the bytes back.
+// Empty says that the value was empty text, an empty list or an empty object.
+func (ev *Event) writeValue(f *catalog.Field, name string, v slog.Value) (rule string, empty bool) {
+	if v.Kind() == slog.KindAny {
+		switch v.Any().(type) {
+		case nil:
+			return event.Missing, false
+		case value.Broken:
+			return event.Invalid, false
 		}
 	}
-	return out
+	switch f.Kind {
+	case catalog.String, catalog.Fingerprint:
+		return ev.writeString(f, name, v)
+	case catalog.List:
+		return ev.writeList(f, name, v)
+	case catalog.Object:
+		return ev.writeObject(f, name, v)
+	case catalog.Time:
+		return ev.writeTime(v), false
+	case catalog.Bool:
+		return ev.writeBool(v), false
+	}
+	return ev.writeNumber(f.Kind == catalog.Int, v), false
 }
 
-// settle resolves v and reduces pointers and named types to slog's own kinds.
-// Structs, maps, lists and values that print themselves stay as they are;
-// nil of any type becomes the zero Value.
-func settle(v slog.Value) slog.Value {
-	if k := v.Kind(); k != slog.KindAny && k != slog.KindLogValuer {
-		return v
-	}
-	for range MaxDepth {
-		if k := v.Kind(); k != slog.KindAny && k != slog.KindLogValuer {
-			return v
-		}
-		x := v.Any()
-		rv := reflect.ValueOf(x)
-		if x == nil || rv.Kind() == reflect.Pointer && rv.IsNil() {
-			return slog.Value{}
-		}
-		switch x := x.(type) {
-		case slog.LogValuer:
-			v = resolve(v)
-			continue
-		case *time.Time:
-			return slog.TimeValue(*x)
-		case *json.Number:
-			return slog.AnyValue(*x)
-		case json.Number, error, encoding.TextMarshaler:
-			return v
-		}
-		rv = reflect.Indirect(rv)
-		if m, ok := x.(json.Marshaler); ok && rv.Kind() == reflect.String { // it may be masking itself
-			return marshaled(m)
-		}
-		if k := rv.Kind(); k != reflect.Pointer && k != reflect.Interface {
-			if scalar, ok := scalarOf(rv); ok {
-				return scalar
-			}
-			return v
-		}
-		v = slog.AnyValue(rv.Interface())
-	}
-	return slog.AnyValue(broken(nil))
-}
-
-func marshaled(m json.Marshaler) (v slog.Value) {
-	v = slog.AnyValue(broken(nil))
-	defer func() { _ = recover() }()
-	var text string
-	if b, err := m.MarshalJSON(); err == nil && json.Unmarshal(b, &text) == nil {
-		return slog.StringValue(text)
-	}
-	return v
-}
-
-func isNull(v slog.Value) bool { return v.Kind() == slog.KindAny && v.Any() == nil }
-
-func scalarOf(rv reflect.Value) (slog.Value, bool) {
+func (ev *Event) writeString(f *catalog.Field, name string, v slog.Value) (rule string, empty bool) {
+	s, ok := value.Text(v)
 	switch {
-	case rv.Kind() == reflect.String:
-		return slog.StringValue(rv.String()), true
-	case rv.Kind() == reflect.Bool:
-		return slog.BoolValue(rv.Bool()), true
-	case rv.CanInt():
-		return slog.Int64Value(rv.Int()), true
-	case rv.CanUint():
-		return slog.Uint64Value(rv.Uint()), true
-	case rv.CanFloat():
-		return slog.Float64Value(rv.Float()), true
+	case !ok:
+		return event.WrongType, false
+	case f.Kind == catalog.String && f.Enum == nil:
+		ev.writeFreeText(name, s, f.Max)
+		return "", s == ""
+	case s == "":
+		return event.Missing, false
+	case f.Kind == catalog.Fingerprint && isFingerprint(s), slices.Contains(f.Enum, s):
+		ev.buf = event.AppendString(ev.buf, s)
+		return "", false
 	}
-	return slog.Value{}, false
+	return event.Invalid, false
 }
 
-// valueOf wraps rv without copying it to the heap where that can be avoided.
-func valueOf(rv reflect.Value) slog.Value {
-	if rv.Type().PkgPath() == "" { // a predeclared type has no methods to honour
-		if v, ok := scalarOf(rv); ok {
-			return v
-		}
-	}
-	if k := rv.Kind(); rv.CanAddr() && k != reflect.Pointer && k != reflect.Interface {
-		rv = rv.Addr()
-	}
-	return slog.AnyValue(rv.Interface())
+// isFingerprint is catalog.FingerprintSyntax without the cost of a regular expression.
+func isFingerprint(s string) bool {
+	digits, ok := strings.CutPrefix(s, "sha256:")
+	return ok && len(digits) == 12 && text.Skip(digits, 0, "0123456789abcdef") == 12
 }
 
-// asText returns the text of a settled value that is text or prints itself as such.
-func asText(v slog.Value) (string, bool) {
+// writeFreeText writes s as a JSON string: redacted first, and then cut to limit bytes.
+func (ev *Event) writeFreeText(name, s string, limit int) {
+	if len(s) <= limit && redact.IsPlain(s) {
+		ev.buf = appendQuoted(ev.buf, s)
+		return
+	}
+	s, redacted := redact.Prefix(s, limit)
+	if redacted {
+		ev.violate(name, event.Redacted)
+	}
+	if len(s) > limit {
+		s = text.Cut(s, limit)
+		ev.violate(name, event.Truncated)
+	}
+	ev.buf = event.AppendString(ev.buf, s)
+}
+
+func (ev *Event) writeBool(v slog.Value) (rule string) {
+	if v.Kind() != slog.KindBool {
+		return event.WrongType
+	}
+	ev.buf = strconv.AppendBool(ev.buf, v.Bool())
+	return ""
+}
+
+func (ev *Event) writeTime(v slog.Value) (rule string) {
+	var t time.Time
 	switch v.Kind() {
+	case slog.KindTime:
+		t = v.Time()
 	case slog.KindString:
-		return v.String(), true
-	case slog.KindAny:
-		return printed(v.Any())
-	}
-	return "", false
-}
-
-func printed(x any) (s string, ok bool) {
-	defer func() { _ = recover() }()
-	switch x := x.(type) {
-	case json.Number:
-	case error:
-		return x.Error(), true
-	case encoding.TextMarshaler:
-		b, err := x.MarshalText()
-		return string(b), err == nil
-	case fmt.Stringer:
-		return x.String(), true
-	}
-	return "", false
-}
-
-// composite returns the struct, map or list behind a settled value, if it is one.
-func composite(v slog.Value) reflect.Value {
-	if v.Kind() != slog.KindAny {
-		return reflect.Value{}
-	}
-	switch x := v.Any().(type) {
-	case error, encoding.TextMarshaler:
-		return reflect.Value{}
+		parsed, err := time.Parse(time.RFC3339Nano, v.String())
+		if err != nil {
+			return event.Invalid
+		}
+		t = parsed
 	default:
-		return reflect.Indirect(reflect.ValueOf(x))
+		return event.WrongType
 	}
+	if t.IsZero() {
+		return event.Missing
+	}
+	if !printableTime(t) {
+		return event.Invalid
+	}
+	ev.buf = t.UTC().AppendFormat(ev.buf, `"`+event.TimeLayout+`"`)
+	return ""
 }
 
-func asList(v slog.Value) (reflect.Value, bool) {
-	rv := composite(v)
-	k := rv.Kind()
-	return rv, (k == reflect.Slice || k == reflect.Array) && rv.Type().Elem().Kind() != reflect.Uint8
+// writeNumber writes any kind of number. If whole is set, one with a fraction has the wrong type.
+func (ev *Event) writeNumber(whole bool, v slog.Value) (rule string) {
+	switch v.Kind() {
+	case slog.KindInt64:
+		ev.buf = strconv.AppendInt(ev.buf, v.Int64(), 10)
+		return ""
+	case slog.KindUint64:
+		ev.buf = strconv.AppendUint(ev.buf, v.Uint64(), 10)
+		return ""
+	case slog.KindDuration:
+		ev.buf = strconv.AppendInt(ev.buf, int64(v.Duration()), 10)
+		return ""
+	case slog.KindFloat64:
+		return ev.writeFloat(whole, v.Float64())
+	}
+	n, ok := v.Any().(json.Number)
+	if !ok {
+		return event.WrongType
+	}
+	if isInteger(n) { // copied as text, so that it keeps more digits than an int64 has
+		ev.buf = append(ev.buf, n...)
+		return ""
+	}
+	f, err := n.Float64()
+	if err != nil {
+		return event.Invalid
+	}
+	return ev.writeFloat(whole, f)
 }
 
-// appendMembers appends the members of a settled group, map or struct, and
-// reports whether v was one.
-func appendMembers(dst []slog.Attr, v slog.Value, depth int) ([]slog.Attr, bool) {
-	if v.Kind() == slog.KindGroup {
-		for _, a := range v.Group() {
-			if a.Key != "" {
-				dst = append(dst, a)
-			} else if depth < MaxDepth {
-				dst, _ = appendMembers(dst, resolve(a.Value), depth+1)
-			}
-		}
-		return dst, true
-	}
-	switch rv := composite(v); {
-	case rv.Kind() == reflect.Struct:
-		return appendStruct(dst, rv, layoutOf(rv.Type())), true
-	case rv.Kind() == reflect.Map && rv.Type().Key().Kind() == reflect.String:
-		start := len(dst)
-		for it := rv.MapRange(); it.Next(); {
-			dst = append(dst, slog.Attr{Key: it.Key().String(), Value: valueOf(it.Value())})
-		}
-		slices.SortFunc(dst[start:], func(a, b slog.Attr) int { return strings.Compare(a.Key, b.Key) })
-		return dst, true
-	}
-	return dst, false
+func isInteger(n json.Number) bool {
+	const maxDigits = 64
+	digits := strings.TrimPrefix(string(n), "-")
+	return digits != "" && len(digits) <= maxDigits && digits[0] != '0' && text.Skip(digits, 0, "0123456789") == len(digits)
 }
 
-func appendStruct(dst []slog.Attr, rv reflect.Value, layout []member) []slog.Attr {
-	for i := range layout {
-		m := &layout[i]
-		if m.isString {
-			if s := rv.Field(m.index[0]).String(); s != "" || !m.omitZero {
-				dst = append(dst, slog.String(m.name, s))
-			}
-		} else if f, err := rv.FieldByIndexErr(m.index); err == nil && (!m.omitZero || !f.IsZero()) {
-			dst = append(dst, slog.Attr{Key: m.name, Value: valueOf(f)})
-		}
+// writeFloat uses an exponent for the same numbers as encoding/json does.
+func (ev *Event) writeFloat(whole bool, f float64) (rule string) {
+	switch {
+	case math.IsNaN(f) || math.IsInf(f, 0):
+		return event.Invalid
+	case whole && (f != math.Trunc(f) || math.Abs(f) >= 1e21):
+		return event.WrongType
+	case f != 0 && math.Abs(f) < 1e-6 || math.Abs(f) >= 1e21:
+		ev.buf = strconv.AppendFloat(ev.buf, f, 'e', -1, 64)
+	default:
+		ev.buf = strconv.AppendFloat(ev.buf, f, 'f', -1, 64)
 	}
-	return dst
+	return ""
 }
 
-// member is a field of a Go struct as encoding/json would name it.
-type member struct {
-	name     string
-	index    []int
-	omitZero bool
-	isString bool // and not in an embedded struct
+// writeList writes the elements that are valid, as far as they fit.
+func (ev *Event) writeList(f *catalog.Field, name string, v slog.Value) (rule string, empty bool) {
+	list, ok := value.List(v)
+	if !ok {
+		return event.WrongType, false
+	}
+	if len(ev.buf) > ev.limit {
+		return event.Truncated, false
+	}
+	ev.buf = append(ev.buf, '[')
+	afterBracket := len(ev.buf)
+	for i := range list.Len() {
+		start := len(ev.buf)
+		if start > afterBracket {
+			ev.buf = append(ev.buf, ',')
+		}
+		rule, _ := ev.writeValue(f.Elem, name, value.Simplify(value.Of(list.Index(i))))
+		if i == event.MaxListItems || len(ev.buf) > ev.limit {
+			rule = event.Truncated
+		}
+		if rule != "" {
+			ev.buf = ev.buf[:start]
+			ev.violate(name, rule)
+		}
+		if rule == event.Truncated {
+			break
+		}
+	}
+	empty = len(ev.buf) == afterBracket
+	ev.buf = append(ev.buf, ']')
+	return "", empty
 }
 
-var layouts sync.Map // reflect.Type to []member
-
-func layoutOf(t reflect.Type) []member {
-	if cached, ok := layouts.Load(t); ok {
-		return cached.([]member)
+func (ev *Event) writeObject(f *catalog.Field, name string, v slog.Value) (rule string, empty bool) {
+	if len(ev.buf) > ev.limit {
+		return event.Truncated, false
 	}
-	var layout []member
-	var opaque []int // an embedded struct with a tag is one field; its own are not promoted
-	for _, f := range reflect.VisibleFields(t) {
-		if opaque != nil && len(f.Index) > len(opaque) && slices.Equal(f.Index[:len(opaque)], opaque) {
-			continue
-		}
-		name, options, _ := strings.Cut(f.Tag.Get("json"), ",")
-		inner := f.Type
-		if inner.Kind() == reflect.Pointer {
-			inner = inner.Elem()
-		}
-		if f.Anonymous && inner.Kind() == reflect.Struct && name == "" {
-			continue
-		}
-		opaque = f.Index
-		if !f.IsExported() || name == "-" {
-			continue
-		}
-		if name == "" {
-			name = f.Name
-		}
-		omitZero := strings.Contains(options, "omitempty") || strings.Contains(options, "omitzero")
-		layout = append(layout, member{name, f.Index, omitZero, f.Type == reflect.TypeFor[string]() && len(f.Index) == 1})
+	base := len(ev.attrs)
+	var isObject bool
+	ev.attrs, isObject = value.AppendMembers(ev.attrs, v)
+	if !isObject {
+		return event.WrongType, false
 	}
-	layouts.Store(t, layout)
-	return layout
+	slots := ev.assign(name, f.Fields, ev.attrs[base:])
+	clear(ev.attrs[base:])
+	ev.attrs = ev.attrs[:base]
+	ev.buf = append(ev.buf, '{')
+	return "", ev.writeMembers(name, f.Fields, slots, f.IsChange())
 }

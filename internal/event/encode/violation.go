@@ -3,44 +3,38 @@ package encode
 import (
 	"slices"
 	"strings"
-)
 
-// The rules that a record can break.
-const (
-	NotAllowed   = "not_allowed"
-	WrongType    = "wrong_type"
-	Invalid      = "invalid"
-	Missing      = "missing"
-	Truncated    = "truncated"
-	RuleRedacted = "redacted"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
-
-// Violation names a field and the rule that it broke; never the value.
-type Violation struct{ Field, Rule string }
 
 // violate notes that the member name of the object being written broke a rule.
 func (ev *Event) violate(name, rule string) {
-	if len(ev.Violations) == MaxViolations {
+	if len(ev.Violations) == event.MaxViolations {
 		return
 	}
 	// The name may be a map key, and so anything at all.
-	name, _ = redact(name, MaxNameBytes)
-	path := slices.DeleteFunc(append(slices.Clone(ev.path), Cut(name, MaxNameBytes)), func(s string) bool { return s == "" })
-	v := Violation{Cut(strings.ToValidUTF8(strings.Join(path, "."), "\ufffd"), MaxNameBytes), rule}
+	name, _ = redact.Prefix(name, event.MaxNameBytes)
+	path := append(slices.Clone(ev.path), text.Cut(name, event.MaxNameBytes))
+	path = slices.DeleteFunc(path, func(s string) bool { return s == "" })
+	field := strings.ToValidUTF8(strings.Join(path, "."), "\ufffd")
+	v := event.Violation{Field: text.Cut(field, event.MaxNameBytes), Rule: rule}
 	if !slices.Contains(ev.Violations, v) {
 		ev.Violations = append(ev.Violations, v)
 	}
 }
 
-func appendViolations(dst []byte, violations []Violation) []byte {
+func appendViolations(dst []byte, violations []event.Violation) []byte {
 	if len(violations) == 0 {
 		return dst
 	}
 	dst = append(dst, `,"violations":[`...)
 	for _, v := range violations {
-		dst = AppendString(append(dst, `{"field":`...), v.Field)
-		dst = append(append(append(dst, `,"rule":"`...), v.Rule...), `"},`...)
+		dst = event.AppendString(append(dst, `{"field":`...), v.Field)
+		dst = appendQuoted(append(dst, `,"rule":`...), v.Rule)
+		dst = append(dst, `},`...)
 	}
-	dst[len(dst)-1] = ']'
+	dst[len(dst)-1] = ']' // in place of the last comma
 	return dst
 }

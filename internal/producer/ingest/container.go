@@ -10,7 +10,7 @@ import (
 
 	"github.com/tidwall/gjson"
 
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 var criPrefix = regexp.MustCompile(`^(\d{4}-\d\d-\d\dT\S+) (stdout|stderr) ([FP])(?: |$)`)
@@ -50,7 +50,7 @@ func (u unwrapper) unwrap(p piece) *line {
 func (u unwrapper) finish(stream string) *line {
 	l := u[stream]
 	delete(u, stream)
-	if l.bytes = bytes.TrimRight(l.bytes, "\r\n"); jsonline.TooDeep(l.bytes) {
+	if l.bytes = bytes.TrimRight(l.bytes, "\r\n"); event.TooDeep(l.bytes) {
 		l.bytes, l.fault = nil, errTooDeep
 	}
 	return l

@@ -10,7 +10,10 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // draft is a line sorted into the keys of an event. What is set later wins:
@@ -19,7 +22,7 @@ type draft struct {
 	keys    map[string]gjson.Result
 	objects map[string][]slog.Attr // subject, target, http, details
 	others  []slog.Attr
-	faults  []encode.Violation
+	faults  []event.Violation
 }
 
 func (d *draft) set(to string, v gjson.Result) {
@@ -41,21 +44,21 @@ func (d *draft) set(to string, v gjson.Result) {
 	case (to == "subject" || to == "target") && !v.IsArray():
 		d.set(to+".id", v)
 	default:
-		d.faults = append(d.faults, encode.Violation{Field: to, Rule: encode.WrongType})
+		d.faults = append(d.faults, event.Violation{Field: to, Rule: event.WrongType})
 	}
 }
 
 // coerce forgives the types that other languages' logs use for the envelope.
 func coerce(outer, member string, v gjson.Result) slog.Value {
 	if outer == "details" {
-		return encode.FromJSON(v)
+		return value.FromJSON(v)
 	}
-	switch encode.Fold(member) {
+	switch text.Fold(member) {
 	case "status", "bytesin", "bytesout", "durationms":
 		if text := strings.TrimSpace(v.Str); v.Type == gjson.String && gjson.Valid(text) {
 			v = gjson.Parse(text)
 		}
-		return encode.FromJSON(v)
+		return value.FromJSON(v)
 	case "scopes":
 		if v.Type == gjson.String {
 			return slog.AnyValue(strings.FieldsFunc(v.Str, func(r rune) bool { return r == ' ' || r == ',' }))
@@ -73,12 +76,12 @@ func identifier(v gjson.Result) slog.Value {
 	if v.Type == gjson.Number {
 		return slog.StringValue(v.Raw)
 	}
-	return encode.FromJSON(v)
+	return value.FromJSON(v)
 }
 
 func (d *draft) member(outer, name string) slog.Value {
 	for _, a := range slices.Backward(d.objects[outer]) {
-		if encode.Fold(a.Key) == name {
+		if text.Fold(a.Key) == name {
 			return a.Value
 		}
 	}
@@ -99,7 +102,7 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 	var before, after gjson.Result
 	isBystander := bystanders(object)
 	object.ForEach(func(key, value gjson.Result) bool {
-		folded := encode.Fold(key.Str)
+		folded := text.Fold(key.Str)
 		to, known := spellings[folded]
 		declared := plan != nil && plan.Field(key.Str) != nil && !encode.IsEnvelopeKey(key.Str) && (!known || strings.Contains(to, "."))
 		switch {
@@ -138,7 +141,7 @@ func bystanders(object gjson.Result) func(folded string) bool {
 	named, whole := false, false
 	object.ForEach(func(key, value gjson.Result) bool {
 		if len(key.Str) <= len("subject_id") && value.Type != gjson.Null {
-			if folded := strings.TrimSuffix(encode.Fold(key.Str), "id"); folded == "subject" || folded == "actor" {
+			if folded := strings.TrimSuffix(text.Fold(key.Str), "id"); folded == "subject" || folded == "actor" {
 				named, whole = true, whole || value.IsObject()
 			}
 		}
@@ -163,7 +166,7 @@ func (in *Ingester) actionOf(object gjson.Result) (action string) {
 		}
 	}
 	object.ForEach(func(key, value gjson.Result) bool {
-		if value.Str != "" && len(key.Str) <= 8 && encode.Fold(key.Str) == "action" {
+		if value.Str != "" && len(key.Str) <= 8 && text.Fold(key.Str) == "action" {
 			action = value.Str
 		}
 		return true
@@ -186,11 +189,11 @@ func (d *draft) pair(before, after gjson.Result) {
 	changes := map[string][]slog.Attr{}
 	var names []string
 	for side, object := range []gjson.Result{before, after} {
-		object.ForEach(func(key, value gjson.Result) bool {
+		object.ForEach(func(key, v gjson.Result) bool {
 			if changes[key.Str] == nil {
 				names = append(names, key.Str)
 			}
-			changes[key.Str] = append(changes[key.Str], slog.Attr{Key: [...]string{"before", "after"}[side], Value: encode.FromJSON(value)})
+			changes[key.Str] = append(changes[key.Str], slog.Attr{Key: [...]string{"before", "after"}[side], Value: value.FromJSON(v)})
 			return true
 		})
 	}
@@ -219,7 +222,7 @@ func (d *draft) infer(defaults []rule) {
 		fallBack("action", text(httpRequest))
 	}
 	if status := d.member("http", "status"); status.Kind() == slog.KindInt64 && status.Int64() >= http.StatusContinue {
-		fallBack("outcome", text(encode.OutcomeOfStatus(int(status.Int64()))))
+		fallBack("outcome", text(event.OutcomeOfStatus(int(status.Int64()))))
 	}
 	for _, r := range defaults {
 		if r.to == "outcome" {

@@ -17,12 +17,17 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/event/value"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Options says how to read lines.
 type Options struct {
-	Catalog *encode.Catalog
+	Catalog *catalog.Catalog
 	Service string
 	// All takes lines that have no marker.
 	All bool
@@ -46,7 +51,7 @@ type Ingester struct {
 	Encoder *encode.Encoder
 
 	opts           Options
-	catalog        *encode.Catalog
+	catalog        *catalog.Catalog
 	maps, defaults []rule
 	consumed       map[string]bool // top-level keys that a map reads
 	warned         map[string]bool
@@ -115,7 +120,7 @@ func (in *Ingester) take(name string, l *line, emit func(*encode.Event) error) e
 	if fault == nil && text[0] == '{' && gjson.ValidBytes(text) {
 		d := in.sort(gjson.ParseBytes(text))
 		marker, marked := d.keys["audit"]
-		switch wanted := marked && encode.IsTrue(encode.FromJSON(marker)) || !marked && in.opts.All; {
+		switch wanted := marked && encode.IsTrue(value.FromJSON(marker)) || !marked && in.opts.All; {
 		case wanted && utf8.Valid(text):
 			return in.emit(where, d, l, emit)
 		case wanted:
@@ -147,7 +152,7 @@ func (in *Ingester) pass(l *line) error {
 func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Event) error) error {
 	r := slog.NewRecord(l.received, parseLevel(d.keys[keyLevel]), "", 0)
 	if msg := d.keys[keyMsg]; msg.IsObject() || msg.IsArray() {
-		d.faults = append(d.faults, encode.Violation{Field: keyMsg, Rule: encode.WrongType})
+		d.faults = append(d.faults, event.Violation{Field: keyMsg, Rule: event.WrongType})
 	} else {
 		r.Message = msg.String()
 	}
@@ -157,7 +162,7 @@ func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Even
 			in.warnOnce(where, "a time has no zone; such times are read as UTC")
 		}
 	case d.keys[keyTime].Exists():
-		d.faults = append(d.faults, encode.Violation{Field: keyTime, Rule: encode.Invalid})
+		d.faults = append(d.faults, event.Violation{Field: keyTime, Rule: event.Invalid})
 		in.warnOnce(where, "a time is neither RFC 3339 nor an epoch number; such events get the time of reading, and a violation")
 	case r.Time.IsZero():
 		in.warnOnce(where, "a line has no time; such events get the time of reading (see --map time=PATH)")
@@ -169,7 +174,7 @@ func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Even
 		in.noteLeftOut(d.others)
 	}
 
-	scope := encode.Scope{Replica: d.keys[keyReplica].String(), Faults: d.faults[:min(len(d.faults), encode.MaxViolations)]}
+	scope := encode.Scope{Replica: d.keys[keyReplica].String(), Faults: d.faults[:min(len(d.faults), event.MaxViolations)]}
 	ev := in.Encoder.Encode(scope.In(context.Background()), &encode.Bound{}, &r)
 	defer ev.Release()
 	if in.summary.Events++; len(ev.Violations) > 0 {
@@ -182,7 +187,7 @@ func (in *Ingester) noteLeftOut(attrs []slog.Attr) {
 	const most = 20
 	for _, a := range attrs {
 		if len(in.leftOut) < most {
-			in.leftOut[encode.Cut(encode.Redact(a.Key), encode.MaxNameBytes)] = true
+			in.leftOut[text.Cut(redact.Text(a.Key), event.MaxNameBytes)] = true
 		}
 	}
 }

@@ -16,6 +16,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"pgregory.net/rapid"
 
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema/actions"
@@ -29,7 +31,7 @@ type result struct {
 }
 
 func read(o Options, r io.Reader) (res result) {
-	o.Catalog, o.Service = (*encode.Catalog)(actions.Catalog()), "test"
+	o.Catalog, o.Service = catalog.Of(actions.Catalog()), "test"
 	o.Warn = func(text string) { res.warnings += text + "\n" }
 	in := Must(New(o))
 	res.err = in.Read("log", r, func(ev *encode.Event) error {
@@ -117,7 +119,7 @@ func TestFittingOtherLogs(t *testing.T) {
 }
 
 func TestBadRulesAreRefused(t *testing.T) {
-	_, err := New(Options{Catalog: (*encode.Catalog)(actions.Catalog()), Maps: []string{"subject.secret=a", "id=b", "action"}, Defaults: []string{"=x"}})
+	_, err := New(Options{Catalog: catalog.Of(actions.Catalog()), Maps: []string{"subject.secret=a", "id=b", "action"}, Defaults: []string{"=x"}})
 	Fails(t, err, "--map subject.secret", "--map id", "expected KEY=PATH", "--default")
 }
 
@@ -249,7 +251,7 @@ func FuzzRead(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		res := readText(Options{All: true}, text)
 		for _, e := range res.events {
-			if !json.Valid([]byte(e)) || len(e) > encode.MaxEventBytes {
+			if !json.Valid([]byte(e)) || len(e) > event.MaxBytes {
 				t.Fatalf("not an event: %s", e)
 			}
 		}

@@ -9,7 +9,9 @@ import (
 
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Keys that a line has but no attribute can set.
@@ -84,7 +86,7 @@ func parseRules(flag string, arguments []string) (rules []rule, err error) {
 		}
 		literal := []byte(text)
 		if !json.Valid(literal) {
-			literal = encode.AppendString(nil, text)
+			literal = event.AppendString(nil, text)
 		}
 		rules = append(rules, rule{to, strings.TrimSpace(text), gjson.ParseBytes(literal)})
 	}
@@ -93,17 +95,17 @@ func parseRules(flag string, arguments []string) (rules []rule, err error) {
 
 // destination returns the usual spelling of a key that a rule may set.
 func destination(key string) (string, error) {
-	if to, ok := spellings[encode.Fold(key)]; ok {
+	if to, ok := spellings[text.Fold(key)]; ok {
 		return to, nil
 	}
-	if slices.Contains([]string{"id", "seq", "runid", "service", "payload", "v"}, encode.Fold(key)) {
+	if slices.Contains([]string{"id", "seq", "runid", "service", "payload", "v"}, text.Fold(key)) {
 		return "", errors.New("that key cannot be taken from the input; the service is set with --service")
 	}
 	outer, member, nested := strings.Cut(key, ".")
 	if err := encode.CheckDestination(key); err != nil || !nested {
 		return "details." + key, err
 	}
-	return spellings[encode.Fold(outer)] + "." + member, nil
+	return spellings[text.Fold(outer)] + "." + member, nil
 }
 
 // lookup follows a dotted path. A key that itself has dots is found too.

@@ -9,7 +9,7 @@ import (
 	"io"
 	"strings"
 
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
@@ -18,7 +18,7 @@ const MaxLineBytes = 4 << 20
 
 var (
 	errTooLong = fmt.Errorf("longer than %d MiB", MaxLineBytes>>20)
-	errTooDeep = fmt.Errorf("nested more than %d deep", jsonline.MaxDepth)
+	errTooDeep = fmt.Errorf("nested more than %d deep", event.MaxJSONDepth)
 )
 
 // piece is a line of text, or what looks like a JSON object however it is laid out.
@@ -175,7 +175,7 @@ func (s *scanner) text() {
 	if c, _ := s.peek(); s.inArray && !s.midLine && len(s.buf) == 0 && strings.IndexByte(`"[`, c) < 0 { // the array was cut off
 		s.inArray = false
 	}
-	var n jsonline.Nesting
+	var n event.Nesting
 	for c, ok := s.peek(); ok && c != '\n'; c, ok = s.peek() {
 		if s.inArray && n.Depth == 0 && !n.InString && (c == ',' || c == ']') {
 			return
@@ -188,7 +188,7 @@ func (s *scanner) text() {
 // object reads to the closing brace. A line that was cut off has none, and must
 // not swallow the lines after it.
 func (s *scanner) object() {
-	var n jsonline.Nesting
+	var n event.Nesting
 	var last byte   // that was not white space
 	pretty := false // the opening brace stood alone on its line
 	for c, ok := s.peek(); ok; c, ok = s.peek() {
@@ -198,7 +198,7 @@ func (s *scanner) object() {
 				return
 			}
 		}
-		if n.Step(c); n.Depth > jsonline.MaxDepth && s.fault == nil {
+		if n.Step(c); n.Depth > event.MaxJSONDepth && s.fault == nil {
 			s.fault = errTooDeep
 		}
 		if s.keep(c); c > ' ' {

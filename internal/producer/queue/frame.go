@@ -8,6 +8,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 )
 
@@ -20,7 +21,7 @@ import (
 const (
 	frameHead = 12
 	fixedPart = 8 + 8 + ulid.EncodedSize + 1
-	maxFrame  = frameHead + fixedPart + 255 + encode.MaxEventBytes
+	maxFrame  = frameHead + fixedPart + 255 + event.MaxBytes
 )
 
 var (

@@ -15,6 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
@@ -72,9 +74,9 @@ type Queue struct {
 	bytes    int64 // own, waiting
 	inMemory int64
 	memory   memory
-	drop     encode.Gap // drops that no queued event reports yet
-	lastGap  uint64     // seq of the newest gap event
-	lost     []encode.Gap
+	drop     event.Gap // drops that no queued event reports yet
+	lastGap  uint64    // seq of the newest gap event
+	lost     []event.Gap
 	progress chan struct{} // closed by the next commit; nil while nobody waits
 	notes    []error       // to report once the lock is released
 	stats    Stats
@@ -128,7 +130,7 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 	q.own.last++
 	q.stats.Dropped++
 	if q.drop.Count == 0 {
-		q.drop = encode.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
+		q.drop = event.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
 		q.notes = append(q.notes, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
 	}
 	q.drop.Count, q.drop.LastSeq = q.drop.Count+1, q.own.last
@@ -198,15 +200,15 @@ func (q *Queue) wake() {
 // queueDrops queues the gap event for the drops so far, right behind them.
 func (q *Queue) queueDrops() {
 	if gap := q.drop; gap.Count > 0 {
-		q.drop = encode.Gap{}
+		q.drop = event.Gap{}
 		q.queueGap(gap, gap.FirstSeq)
 	}
 }
 
 // queueGap may exceed the limit by one small event: a loss must be told.
-func (q *Queue) queueGap(gap encode.Gap, from uint64) {
+func (q *Queue) queueGap(gap event.Gap, from uint64) {
 	r := slog.NewRecord(time.Now(), slog.LevelError, "audit events were lost", 0)
-	r.AddAttrs(gap.Attr())
+	r.AddAttrs(catalog.Gap.Attr(gap))
 	ev := q.encoder.Encode(context.Background(), &encode.Bound{}, &r)
 	defer ev.Release()
 	q.store(ev, from, true)

@@ -17,6 +17,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema/actions"
@@ -32,7 +33,7 @@ type fixture struct {
 func open(o Options) *fixture {
 	f := &fixture{}
 	o.Report = f.log.Report
-	f.Queue = New(Must(encode.New(encode.Config{Catalog: (*encode.Catalog)(actions.Catalog()), Service: "api"})), o)
+	f.Queue = New(Must(encode.New(encode.Config{Catalog: catalog.Of(actions.Catalog()), Service: "api"})), o)
 	return f
 }
 

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"syscall"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 const (
@@ -24,8 +24,8 @@ type reader struct {
 	run     *run
 	segment *segment
 	used    int64
-	settled uint64       // the run's, once the batch is committed
-	holes   []encode.Gap // found while reading it
+	settled uint64      // the run's, once the batch is committed
+	holes   []event.Gap // found while reading it
 }
 
 // Ready is signalled when there may be something new to read.
@@ -133,15 +133,15 @@ func (q *Queue) settleEnd(r *run) {
 	}
 }
 
-func (r *run) hole(first, last uint64) encode.Gap {
-	gap := encode.Gap{Count: last - first + 1, Reason: reasonNotSpooled, RunID: r.id, FirstSeq: first, LastSeq: last}
+func (r *run) hole(first, last uint64) event.Gap {
+	gap := event.Gap{Count: last - first + 1, Reason: reasonNotSpooled, RunID: r.id, FirstSeq: first, LastSeq: last}
 	if r.damaged {
 		gap.Reason = reasonDamaged
 	}
 	return gap
 }
 
-func (q *Queue) lose(gap encode.Gap) {
+func (q *Queue) lose(gap event.Gap) {
 	q.stats.Dropped += gap.Count
 	if gap.RunID == q.own.id { // for Stored, which asks soon after
 		q.lost = append(q.lost[max(0, len(q.lost)-MaxBatch):], gap)
@@ -241,7 +241,7 @@ func (q *Queue) Commit() {
 	r.queued -= min(r.queued, uint64(len(rd.records)))
 	for _, record := range rd.records {
 		if record.TooLarge {
-			rd.holes = append(rd.holes, encode.Gap{Count: 1, Reason: reasonTooLarge, RunID: r.id, FirstSeq: record.seq, LastSeq: record.seq})
+			rd.holes = append(rd.holes, event.Gap{Count: 1, Reason: reasonTooLarge, RunID: r.id, FirstSeq: record.seq, LastSeq: record.seq})
 		} else {
 			q.stats.Published++
 		}

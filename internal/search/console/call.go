@@ -13,10 +13,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search/token"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/schema/actions"
 )
 
@@ -70,7 +73,7 @@ func (k *call) parse(route route) (err error) {
 		return &refusal{http.StatusBadRequest, "the query is malformed: " + err.Error()}
 	}
 	if names := slices.Sorted(maps.Keys(k.params)); !route.filtered && len(names) > 0 {
-		return &search.ParamError{Param: encode.Cut(names[0], encode.MaxNameBytes), Err: errors.New("unknown")}
+		return &search.ParamError{Param: text.Cut(names[0], event.MaxNameBytes), Err: errors.New("unknown")}
 	}
 	if k.filter, err = search.Parse(k.params, time.Now(), route.params...); err != nil {
 		return err
@@ -110,7 +113,7 @@ func (k *call) context() (context.Context, context.CancelFunc) {
 	return context.WithTimeout(k.r.Context(), queryTimeout)
 }
 
-func (k *call) read(operation string) encode.Read {
+func (k *call) read(operation string) event.Read {
 	var pairs []string // not encoded, or a secret that was searched for would not be recognised
 	for _, name := range slices.Sorted(maps.Keys(k.params)) {
 		for _, value := range k.params[name] {
@@ -119,19 +122,19 @@ func (k *call) read(operation string) encode.Read {
 			}
 		}
 	}
-	return encode.Read{Operation: operation, Filter: encode.Cut(encode.Redact(strings.Join(pairs, "&")), encode.MaxTextBytes)}
+	return event.Read{Operation: operation, Filter: text.Cut(redact.Text(strings.Join(pairs, "&")), event.MaxTextBytes)}
 }
 
 // Coalescing is for the handler of the console's events, so that an open page or
 // a flood of bad tokens does not bury real ones.
 func Coalescing() map[string]time.Duration {
 	return map[string]time.Duration{
-		encode.ActionRead: time.Minute, actions.AuthReject.Name(): time.Minute, actions.AuthAPIDenied.Name(): time.Minute,
+		event.ActionRead: time.Minute, actions.AuthReject.Name(): time.Minute, actions.AuthAPIDenied.Name(): time.Minute,
 	}
 }
 
 func (c *console) recordRead(k *call, operation string) {
-	c.audit.InfoContext(k.r.Context(), "the trail was read", k.read(operation).Attr())
+	c.audit.InfoContext(k.r.Context(), "the trail was read", catalog.Read.Attr(k.read(operation)))
 }
 
 func reply[T any](w http.ResponseWriter, status int, body T) error {

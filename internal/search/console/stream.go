@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/slogaudit"
@@ -106,7 +107,7 @@ func (c *console) export(k *call) error {
 func (c *console) recordExport(k *call) error {
 	ctx, cancel := context.WithTimeout(k.r.Context(), 100*time.Millisecond)
 	defer cancel()
-	err := c.Audit.Emit(ctx, "the trail was exported", k.read("export").Attr())
+	err := c.Audit.Emit(ctx, "the trail was exported", catalog.Read.Attr(k.read("export")))
 	if errors.Is(err, slogaudit.ErrQueueFull) || errors.Is(err, slogaudit.ErrClosed) {
 		return &refusal{http.StatusServiceUnavailable, "the export cannot be recorded now, so it is refused"}
 	}

@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/search"
 )
 
@@ -38,7 +38,7 @@ type Count struct {
 
 const maxBuckets = 100
 
-var outcomes = []string{encode.Success, encode.Failure, encode.Denied}
+var outcomes = []string{event.Success, event.Failure, event.Denied}
 
 // bucketWidth returns the narrowest round width, in seconds, that covers a span.
 func bucketWidth(seconds int64) int64 {

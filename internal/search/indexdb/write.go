@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/jsonline"
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -90,7 +90,7 @@ func tabulate(batch []shipper.Event) (events *table, payloads map[string]string)
 		seen[id] = true
 		row := search.RowOf(light)
 		if row.Payload.Exists() {
-			payloads[id], light = light, string(jsonline.Without(e.JSON, "payload"))
+			payloads[id], light = light, string(event.WithoutPayload(e.JSON))
 		}
 		events.values = append(events.values, id, search.Nanos(e.Time), search.Nanos(e.Position.Stored))
 		for _, value := range row.Values {

@@ -1,13 +1,10 @@
-package encode_test
+package redact_test
 
 import (
 	"strings"
 	"testing"
 
-	"github.com/tidwall/gjson"
-	"pgregory.net/rapid"
-
-	"github.com/slogtrail/slogtrail/internal/event/encode"
+	"github.com/slogtrail/slogtrail/internal/event/redact"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 )
 
@@ -49,10 +46,10 @@ var secretShapes = map[string]string{
 func TestRedactsSecretShapes(t *testing.T) {
 	for shape, secret := range secretShapes {
 		at := strings.LastIndex(shape, "X")
-		got := encode.Redact(shape[:at] + secret + shape[at+1:])
-		want := shape[:at] + encode.Redacted + shape[at+1:]
+		got := redact.Text(shape[:at] + secret + shape[at+1:])
+		want := shape[:at] + redact.Mark + shape[at+1:]
 		Equal(t, shape, got, want)
-		Equal(t, "redacted twice", encode.Redact(got), got)
+		Equal(t, "redacted twice", redact.Text(got), got)
 	}
 }
 
@@ -63,22 +60,8 @@ func TestLeavesOrdinaryTextAlone(t *testing.T) {
 		"task-0123456789abcdef", "sk-north-region-2", "ASIA pacific team meeting", "-----BEGIN CERTIFICATE-----", "authorization: denied",
 		"sha256:0123456789ab", "01ARZ3NDEKTSV4RRFFQ69G5FAV", "he said heyJoe.", `{"scopes":["token:read"]}`, "[token:read token:write]", "tokens: []", "http://[::1]/a@b",
 	} {
-		Equal(t, "text", encode.Redact(text), text)
+		Equal(t, "text", redact.Text(text), text)
 	}
-}
-
-// Cutting first would leave the start of a secret that no longer has its shape.
-func TestNoPartOfASecretSurvivesAtTheCut(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		secret := rapid.StringMatching(`Q7Z[A-Z0-9]{13,200}`).Draw(t, "secret")
-		shape := rapid.SampledFrom([]string{"Bearer X", "https://u:X@h", "token=X", "ghp_X", "eyJX.eyJ9.a", `"pwd":"X"`}).Draw(t, "shape")
-		lead := strings.Repeat("pwd=1 ", rapid.IntRange(0, 40).Draw(t, "earlier secrets"))
-		lead += strings.Repeat("é", rapid.IntRange(0, encode.MaxTextBytes/2).Draw(t, "padding"))
-		got := event("", "action", "auth.reject", "reason", lead+" "+strings.Replace(shape, "X", secret, 1))
-		if reason := gjson.Get(got, "details.reason").Str; strings.Contains(reason, "Q") || len(reason) > encode.MaxTextBytes {
-			t.Fatalf("reason = %q", reason)
-		}
-	})
 }
 
 func FuzzRedact(f *testing.F) {
@@ -87,7 +70,7 @@ func FuzzRedact(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, text string) {
 		const key = "AKIA" + "Q7ZQ7ZQ7ZQ7ZQ7ZQ"
-		if got := encode.Redact(text + " " + key); strings.HasSuffix(got, key) {
+		if got := redact.Text(text + " " + key); strings.HasSuffix(got, key) {
 			t.Fatalf("%q hides the key that follows it: %q", text, got)
 		}
 	})
@@ -97,6 +80,6 @@ func FuzzRedact(f *testing.F) {
 func TestNearMissesAreScannedInLinearTime(t *testing.T) {
 	for _, unit := range []string{"sk-", "authorization: a ", "eyJ", "a:", "x://a:b/", "token: a "} {
 		text := strings.Repeat(unit, 2<<20/len(unit))
-		Equal(t, unit, encode.Redact(text) == text, true)
+		Equal(t, unit, redact.Text(text) == text, true)
 	}
 }

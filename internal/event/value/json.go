@@ -1,4 +1,4 @@
-package encode
+package value
 
 import (
 	"encoding/json"
@@ -36,21 +36,4 @@ func FromJSON(r gjson.Result) slog.Value {
 		return slog.AnyValue(json.Number(r.Raw))
 	}
 	return slog.Value{}
-}
-
-// Cleaned returns the event as a record for the ordinary log: what passed
-// validation, without the payload and the keys that the record itself has.
-func (ev *Event) Cleaned(original *slog.Record) slog.Record {
-	r := slog.NewRecord(original.Time, original.Level, "", original.PC)
-	gjson.ParseBytes(ev.AppendTo(make([]byte, 0, ev.Len()), 0)).ForEach(func(key, value gjson.Result) bool {
-		switch key.Str {
-		case "time", "level", "v", "runId", "seq", "payload":
-		case "msg":
-			r.Message = value.Str
-		default:
-			r.AddAttrs(slog.Attr{Key: key.Str, Value: FromJSON(value)})
-		}
-		return true
-	})
-	return r
 }

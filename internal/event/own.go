@@ -1,9 +1,6 @@
-package encode
+package event
 
 import (
-	"log/slog"
-	"reflect"
-	"slices"
 	"time"
 )
 
@@ -17,13 +14,19 @@ const (
 	ActionIntegrity    = "audit.integrity"
 )
 
-const claimedAction = "claimedAction"
+// ClaimedAction is the key under which an unclassified event keeps the action that its record named.
+const ClaimedAction = "claimedAction"
 
-type unclassified struct {
+// The structs below are the details of those actions. Package catalog compiles
+// them, as it does an application's.
+
+// Unclassified says that a record had no known action or no valid outcome.
+type Unclassified struct {
 	ClaimedAction string `json:"claimedAction,omitempty"`
 }
 
-// Gap says that events are missing: from a run's sequence, or from one sink.
+// Gap says that events are missing. A producer's gap has RunID, FirstSeq and
+// LastSeq; a sink's gap has Sink and the stream sequences.
 type Gap struct {
 	Count          uint64 `json:"count,omitempty" audit:"description=absent when it cannot be known"`
 	Reason         string `json:"reason"`
@@ -71,40 +74,3 @@ type Integrity struct {
 	Offset int64  `json:"offset,omitempty"`
 	Bytes  int64  `json:"bytes,omitempty"`
 }
-
-var (
-	unclassifiedPlan = ownPlan[unclassified](ActionUnclassified, "An audit record had no known action or no valid outcome.")
-	gapPlan          = ownPlan[Gap](ActionGap, "Events are missing from a run or from a sink.")
-	readPlan         = ownPlan[Read](ActionRead, "The trail was searched or exported.")
-	prunePlan        = ownPlan[Prune](ActionPrune, "Archive files, or events of an index, were removed.")
-	checkpointPlan   = ownPlan[Checkpoint](ActionCheckpoint, "The signed head of an archive's chain.")
-	integrityPlan    = ownPlan[Integrity](ActionIntegrity, "An archive was not as the shipper left it.")
-
-	ownPlans = []*Plan{unclassifiedPlan, gapPlan, readPlan, prunePlan, checkpointPlan, integrityPlan}
-)
-
-// IsOwnAction reports whether name is one of the actions above.
-func IsOwnAction(name string) bool {
-	return slices.ContainsFunc(ownPlans, func(p *Plan) bool { return p.Name == name })
-}
-
-func ownPlan[D any](name, doc string) *Plan {
-	p := Compile(name, doc, reflect.TypeFor[D](), nil)
-	p.own = true
-	return p
-}
-
-// Attr returns the attribute that logs the gap.
-func (d Gap) Attr() slog.Attr { return TypedAttr(gapPlan, Failure, d) }
-
-// Attr returns the attribute that logs the read.
-func (d Read) Attr() slog.Attr { return TypedAttr(readPlan, Success, d) }
-
-// Attr returns the attribute that logs the prune.
-func (d Prune) Attr() slog.Attr { return TypedAttr(prunePlan, Success, d) }
-
-// Attr returns the attribute that logs the checkpoint.
-func (d Checkpoint) Attr() slog.Attr { return TypedAttr(checkpointPlan, Success, d) }
-
-// Attr returns the attribute that logs the finding.
-func (d Integrity) Attr() slog.Attr { return TypedAttr(integrityPlan, Failure, d) }

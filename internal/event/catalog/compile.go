@@ -1,4 +1,4 @@
-package encode
+package catalog
 
 import (
 	"encoding"
@@ -8,6 +8,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/value"
 )
 
 var (
@@ -16,7 +19,7 @@ var (
 )
 
 // Compile makes the plan of an action whose details are of type t; fields of
-// type fingerprint hold fingerprints. A fault in t is kept for NewCatalog, so
+// type fingerprint hold fingerprints. A fault in t is kept for New, so
 // that a package-level definition need not handle an error.
 func Compile(name, doc string, t, fingerprint reflect.Type) *Plan {
 	p := &Plan{Name: name, Doc: doc}
@@ -24,7 +27,8 @@ func Compile(name, doc string, t, fingerprint reflect.Type) *Plan {
 		p.err = fmt.Errorf("details must be a struct, not %s", t)
 		return p
 	}
-	p.layout, p.logValuer = layoutOf(t), reflect.PointerTo(t).Implements(reflect.TypeFor[slog.LogValuer]())
+	p.Layout = value.LayoutOf(t)
+	p.IsLogValuer = reflect.PointerTo(t).Implements(reflect.TypeFor[slog.LogValuer]())
 	p.Fields, p.err = compiler{fingerprint}.fields(t, 0)
 	return p
 }
@@ -33,24 +37,25 @@ type compiler struct{ fingerprint reflect.Type }
 
 func (c compiler) fields(t reflect.Type, depth int) ([]Field, error) {
 	var fields []Field
-	for _, m := range layoutOf(t) {
-		sf := t.FieldByIndex(m.index)
+	for _, m := range value.LayoutOf(t) {
+		sf := t.FieldByIndex(m.Index)
 		f, err := c.field(sf.Type, depth+1)
 		if err == nil {
 			err = f.applyTags(sf.Tag)
 		}
 		if err != nil {
-			return nil, fmt.Errorf("field %s: %w", m.name, err)
+			return nil, fmt.Errorf("field %s: %w", m.Name, err)
 		}
-		f.Name, f.Required = m.name, !m.omitZero && sf.Type.Kind() != reflect.Pointer
+		f.Name = m.Name
+		f.Required = !m.OmitZero && sf.Type.Kind() != reflect.Pointer
 		fields = append(fields, f)
 	}
 	return fields, nil
 }
 
 func (c compiler) field(t reflect.Type, depth int) (Field, error) {
-	if depth > MaxDepth {
-		return Field{}, fmt.Errorf("nested more than %d deep", MaxDepth)
+	if depth > event.MaxDepth {
+		return Field{}, fmt.Errorf("nested more than %d deep", event.MaxDepth)
 	}
 	if t.Kind() == reflect.Pointer {
 		t = t.Elem()
@@ -61,7 +66,7 @@ func (c compiler) field(t reflect.Type, depth int) (Field, error) {
 	case t == timeType:
 		return Field{Kind: Time}, nil
 	case k == reflect.String, reflect.PointerTo(t).Implements(textMarshalerType):
-		return Field{Kind: String, Max: MaxTextBytes}, nil
+		return Field{Kind: String, Max: event.MaxTextBytes}, nil
 	case k == reflect.Bool:
 		return Field{Kind: Bool}, nil
 	case k >= reflect.Int && k <= reflect.Uint64:
@@ -86,25 +91,25 @@ func (c compiler) field(t reflect.Type, depth int) (Field, error) {
 func (f *Field) applyTags(tag reflect.StructTag) error {
 	for _, name := range []string{"audit", "jsonschema"} {
 		for option := range strings.SplitSeq(tag.Get(name), ",") {
-			key, value, _ := strings.Cut(option, "=")
+			key, argument, _ := strings.Cut(option, "=")
 			var err error
 			switch key {
 			case "":
 			case "alias":
-				f.Aliases = append(f.Aliases, value)
+				f.Aliases = append(f.Aliases, argument)
 			case "description":
-				f.Doc = value
+				f.Doc = argument
 			case "notsecret":
 				err = f.eachText(key, func(t *Field) { t.NotSecret = true })
 			case "enum":
-				err = f.eachText(key, func(t *Field) { t.Enum = append(t.Enum, strings.Split(value, "|")...) })
+				err = f.eachText(key, func(t *Field) { t.Enum = append(t.Enum, strings.Split(argument, "|")...) })
 			case "max", "maxLength":
-				n, _ := strconv.Atoi(value) // NewCatalog refuses the zero that a bad number gives
+				n, _ := strconv.Atoi(argument) // New refuses the zero that a bad number gives
 				err = f.eachText(key, func(t *Field) { t.Max = n })
 			default:
 				err = fmt.Errorf("unknown option %q in the audit tag; known: max, enum, alias, description, notsecret", key)
 			}
-			if err != nil && name == "audit" {
+			if err != nil && name == "audit" { // a jsonschema tag has many options that are not ours
 				return err
 			}
 		}

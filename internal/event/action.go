@@ -1,0 +1,44 @@
+package event
+
+import (
+	"fmt"
+	"regexp"
+	"strings"
+)
+
+// ActionSyntax is the regular expression of an action's name: <resource>.<verb>, in snake_case.
+const ActionSyntax = `^[a-z][a-z0-9_]*(\.[a-z][a-z0-9_]*)+$`
+
+var (
+	actionName    = regexp.MustCompile(ActionSyntax)
+	actionPattern = regexp.MustCompile(`^[a-z0-9_.*]{1,128}$`)
+)
+
+// IsActionName reports whether s is well-formed as the name of an action.
+func IsActionName(s string) bool { return len(s) <= MaxActionBytes && actionName.MatchString(s) }
+
+// CheckPattern refuses a pattern that could match no action. In a pattern, * is any text.
+func CheckPattern(pattern string) error {
+	if !actionPattern.MatchString(pattern) || !strings.ContainsAny(pattern, ".*") {
+		return fmt.Errorf("%q is not an action such as auth.login or a pattern such as auth.*", pattern)
+	}
+	return nil
+}
+
+// MatchPattern reports whether name fits the pattern.
+func MatchPattern(pattern, name string) bool {
+	head, pattern, hasStar := strings.Cut(pattern, "*")
+	if !hasStar {
+		return head == name
+	}
+	name, found := strings.CutPrefix(name, head)
+	for found {
+		var part string
+		part, pattern, hasStar = strings.Cut(pattern, "*")
+		if !hasStar {
+			return strings.HasSuffix(name, part)
+		}
+		_, name, found = strings.Cut(name, part)
+	}
+	return false
+}
