@@ -18,15 +18,9 @@ import (
 type Capture struct {
 	// MaxBytes caps each body, set of headers and query. The default is 16 KiB.
 	MaxBytes int
-	// Redact adds to the words that make a name secret: password, passwd, token,
-	// secret, authorization, api_key, credentials, bearer, cookie, jwt,
-	// session_id and private_key. Case, _ and - do not matter.
+	// Redact adds to the words that make a name secret, such as password, token
+	// and api_key; docs/events.md lists them all. Case, _ and - do not matter.
 	Redact []string
-}
-
-var secretWords = []string{
-	"password", "passwd", "token", "secret", "authorization", "api_key", "credentials", "bearer", "cookie", "jwt",
-	"session_id", "private_key",
 }
 
 type cleaner struct {
@@ -36,7 +30,7 @@ type cleaner struct {
 
 func newCleaner(c Capture) *cleaner {
 	cl := &cleaner{limit: min(cmp.Or(max(c.MaxBytes, 0), 16<<10), event.MaxBytes)}
-	for _, word := range slices.Concat(secretWords, c.Redact) {
+	for _, word := range slices.Concat(redact.TrafficWords(), c.Redact) {
 		if word = fold(word); word != "" {
 			cl.words = append(cl.words, word)
 		}

@@ -58,6 +58,23 @@ func TestCaptureRedactsHeadersAndQueryByName(t *testing.T) {
 	})
 }
 
+// Whatever name makes a value secret in a message must do so in captured traffic too.
+func TestCaptureKnowsEverySecretWord(t *testing.T) {
+	const form = "application/x-www-form-urlencoded"
+	for name := range strings.FieldsSeq(`password passwd passphrase pwd secret token credential credentials authorization cookie jwt
+		bearer api_key private_key secret_key access_key signing_key device_code session_id`) {
+		for contentType, body := range map[string]string{
+			"application/json": `{"` + name + `":"hunter2"}`,
+			form:               name + "=hunter2",
+			"text/xml":         "<" + name + ">hunter2</" + name + ">",
+		} {
+			e := capture(t, audithttp.Capture{}, "/?"+name+"=hunter2", contentType, body, http.Header{"X-" + name: {"hunter2"}})
+			Equal(t, name+" in the query", e.Payload.Request.Query[name], redact.Mark)
+			Lacks(t, string(Must(json.Marshal(e))), "hunter2")
+		}
+	}
+}
+
 func TestCaptureCleansBodies(t *testing.T) {
 	const form, leftOut = "application/x-www-form-urlencoded", " (truncated)"
 	long := strings.Repeat("x", 200)

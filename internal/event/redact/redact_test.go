@@ -1,6 +1,8 @@
 package redact_test
 
 import (
+	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -82,4 +84,15 @@ func TestNearMissesAreScannedInLinearTime(t *testing.T) {
 		text := strings.Repeat(unit, 2<<20/len(unit))
 		Equal(t, unit, redact.Text(text) == text, true)
 	}
+}
+
+func TestTheManualListsEverySecretWord(t *testing.T) {
+	page := string(Must(os.ReadFile("../../../docs/events.md")))
+	_, section, _ := strings.Cut(page, "The secret words are")
+	section, _, _ = strings.Cut(section, "\n\n")
+	var listed []string
+	for _, m := range regexp.MustCompile("`(\\w+)`").FindAllStringSubmatch(section, -1) {
+		listed = append(listed, strings.ReplaceAll(m[1], "_", ""))
+	}
+	Equal(t, "words", listed, redact.TrafficWords())
 }

@@ -1,6 +1,7 @@
 package redact
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/slogtrail/slogtrail/internal/text"
@@ -16,6 +17,11 @@ var secretWords = []string{
 	"password", "passwd", "passphrase", "pwd", "secret", "token", "credential", "authorization", "cookie", "jwt",
 	"bearer", "apikey", "privatekey", "secretkey", "accesskey", "signingkey", "devicecode",
 }
+
+// TrafficWords returns the words that make a name secret in captured traffic.
+// There a session's id is a credential too. In an event it is only a name, as
+// in subject.sessionId.
+func TrafficWords() []string { return append(slices.Clone(secretWords), "sessionid") }
 
 // endingWord returns the secret word in which a folded name ends, or "".
 func endingWord(folded string) string {
