@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/signal"
 	"slices"
@@ -15,11 +14,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/event/catalog"
-	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/producer/ingest"
-	"github.com/slogtrail/slogtrail/internal/producer/publish"
-	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 type ingestion struct {
@@ -62,111 +59,49 @@ func (in *ingestion) run(ctx context.Context, files []string) error {
 	if err != nil {
 		return err
 	}
-	if in.Catalog, in.Warn = catalog.Of(known), warn; in.passthrough {
+	in.Catalog = catalog.Of(known)
+	in.Warn = warn
+	if in.passthrough {
 		in.Passthrough = os.Stdout
 		signal.Ignore(syscall.SIGPIPE) // a reader that leaves must not end us with events queued
 	}
 	ingester, err := ingest.New(in.Options)
 	if err != nil {
-		return usage(err)
+		return admin.Usage(err)
 	}
 	if len(files) == 0 {
-		files = []string{"-"}
+		files = []string{ingest.Stdin}
 	}
-	size, err := totalSize(files)
+	size, err := ingest.TotalSize(files)
 	if err != nil {
 		return err
 	}
-	out, err := in.output(ingester.Encoder, slices.Contains(files, "-"))
+	out, err := in.output(ingester, slices.Contains(files, ingest.Stdin))
 	if err != nil {
 		return err
 	}
 
-	// After a signal, a program that feeds us may still have last lines to write.
-	reading, stopReading := context.WithCancel(context.WithoutCancel(ctx))
-	defer stopReading()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(2*time.Second, stopReading) })()
 	bar := progress("reading", size)
-	var failed error
-	for _, file := range files {
-		if reading.Err() == nil {
-			failed = errors.Join(failed, readLog(reading, ingester, file, bar, out))
-		}
-	}
-	_ = bar.Exit()
-	_ = bar.Clear()
+	readErr := ingester.ReadFiles(ctx, files, bar, out)
+	removeBar(bar)
 	published, err := out.Finish(ctx)
-	return in.summarize(ingester.Summary(), published, errors.Join(failed, err))
+	return in.summarize(ingester.Summary(), published, errors.Join(readErr, err))
 }
 
-// totalSize also finds a mistyped name before anything is published.
-func totalSize(files []string) (size int64, err error) {
-	for _, file := range files {
-		if file == "-" {
-			continue
-		}
-		info, err := os.Stat(file)
-		if err == nil && info.IsDir() {
-			err = fmt.Errorf("%s is a directory", file)
-		}
-		if err != nil {
-			return 0, err
-		}
-		size += info.Size()
-	}
-	return size, nil
-}
-
-func (in *ingestion) output(encoder *encode.Encoder, live bool) (ingest.Output, error) {
+// output returns where the events go. Live says that the input may trickle in, so nothing should be held back.
+func (in *ingestion) output(ingester *ingest.Ingester, live bool) (ingest.Output, error) {
 	if in.dryRun {
 		return ingest.Print(bufio.NewWriter(os.Stdout), live || in.passthrough), nil
 	}
-	c, err := in.load()
+	a, err := in.admin()
 	if err != nil {
 		return nil, err
 	}
-	o := publish.Options{Prefix: c.Stream.Prefix, Report: func(err error) { warn(strings.TrimPrefix(err.Error(), "slogaudit: ")) }}
-	if o.URL, o.NATSOptions, err = natsOf(c); err != nil {
+	destination, err := a.Destination(in.prefix)
+	if err != nil {
 		return nil, err
 	}
-	if in.prefix != "" {
-		o.Prefix = in.prefix
-	}
-	if err := o.Check(); err != nil {
-		return nil, usage(err)
-	}
-	return ingest.Publish(encoder, o, in.spool, in.wait), nil
-}
-
-func readLog(ctx context.Context, ingester *ingest.Ingester, file string, bar io.Writer, out ingest.Output) error {
-	source, name := os.Stdin, "stdin"
-	if file != "-" {
-		var err error
-		if source, err = os.Open(file); err != nil {
-			return err
-		}
-		defer source.Close()
-		name = file
-	} else if termtext.IsTerminal(source) {
-		warn("reading from the terminal; end with Ctrl-D, or name a file")
-	}
-	// Through a pipe, because a read of the source itself cannot be interrupted.
-	r, w := io.Pipe()
-	defer r.Close()
-	defer context.AfterFunc(ctx, func() { w.CloseWithError(errors.New("interrupted")) })()
-	go func() {
-		_, err := io.Copy(w, io.TeeReader(source, ignoreErrors{bar}))
-		w.CloseWithError(err)
-	}()
-	return ingester.Read(name, r, func(ev *encode.Event) error { return out.Add(ctx, ev) })
-}
-
-// ignoreErrors is for the bar, which objects to a file that has grown.
-type ignoreErrors struct{ io.Writer }
-
-func (w ignoreErrors) Write(b []byte) (int, error) {
-	_, _ = w.Writer.Write(b)
-	return len(b), nil
+	return ingester.Publish(destination, in.spool, in.wait), nil
 }
 
 func (in *ingestion) summarize(s ingest.Summary, published uint64, err error) error {

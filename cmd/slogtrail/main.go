@@ -1,4 +1,6 @@
 // Command slogtrail ships, searches and verifies an audit trail.
+//
+// This package is flags and printing. The work is in internal/app.
 package main
 
 import (
@@ -14,6 +16,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
@@ -31,25 +34,13 @@ const (
 	exitUsage  = 2
 )
 
-// usageError is a fault in the command line or the configuration.
-type usageError struct{ error }
-
-func usage(err error) error {
-	if err == nil {
-		return nil
-	}
-	return usageError{err}
-}
-
-func usagef(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
-
 // errFound ends a command that has printed the fault it found.
 var errFound = errors.New("a fault was found")
 
 var diagnostics = slog.New(slog.NewTextHandler(os.Stderr, nil))
 
 func execute(ctx context.Context) int {
-	working := false
+	started := false // until then, an error is cobra's and about the command line
 	root := &cobra.Command{
 		Use:   "slogtrail",
 		Short: "Ship, search and verify an audit trail",
@@ -61,7 +52,7 @@ fault, 2 wrong usage or configuration.`,
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
 			err := cmd.ValidateRequiredFlags()
-			working = err == nil
+			started = err == nil
 			return err
 		},
 	}
@@ -79,10 +70,10 @@ fault, 2 wrong usage or configuration.`,
 			warn(strings.ReplaceAll(line, "\t", "  "))
 		}
 	}
-	if !working {
+	if !started {
 		warn(fmt.Sprintf("see %q", cmd.CommandPath()+" --help"))
 	}
-	if _, wrong := errors.AsType[usageError](err); wrong || !working {
+	if admin.IsUsage(err) || !started {
 		return exitUsage
 	}
 	return exitFailed
@@ -95,7 +86,7 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	cmd := &cobra.Command{
 		Use: name, Short: short, Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return usagef("expected a command; see %q", cmd.CommandPath()+" --help")
+			return admin.Usagef("expected a command; see %q", cmd.CommandPath()+" --help")
 		},
 	}
 	cmd.AddCommand(commands...)

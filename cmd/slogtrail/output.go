@@ -50,12 +50,20 @@ func progress(what string, bytes int64) *progressbar.ProgressBar {
 		progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }
 
+// removeBar takes a bar off the terminal, also one that is not full.
+func removeBar(bar *progressbar.ProgressBar) {
+	_ = bar.Exit()
+	_ = bar.Clear()
+}
+
 func byteSize(n uint64) string {
-	size, unit := float64(n), 0
-	for ; size >= 1024 && unit < 4; unit++ {
+	units := []string{"B", "KiB", "MiB", "GiB", "TiB"}
+	size := float64(n)
+	for size >= 1024 && len(units) > 1 {
 		size /= 1024
+		units = units[1:]
 	}
-	return strings.Replace(fmt.Sprintf("%.1f %s", size, [...]string{"B", "KiB", "MiB", "GiB", "TiB"}[unit]), ".0 ", " ", 1)
+	return strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0") + " " + units[0]
 }
 
 func plural[N int | int64 | uint64](n N, noun string) string {

@@ -1,25 +1,18 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"encoding/csv"
 	"encoding/json"
-	"errors"
 	"net/url"
 	"os"
 	"strconv"
-	"time"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/slogtrail/slogtrail/internal/search"
-	"github.com/slogtrail/slogtrail/internal/search/console"
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
-	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/stdout"
 )
 
 // filterFlags are the API's filters. Each also goes by its parameter's name.
@@ -92,91 +85,30 @@ func queryCommand() *cobra.Command {
 }
 
 func (q *query) run(ctx context.Context, params url.Values) error {
-	filter, err := search.Parse(params, time.Now())
+	checked, err := admin.NewQuery(params, q.ascending, q.limit)
 	if err != nil {
-		return usage(err)
-	}
-	show, err := eventPrinter(ctx, q.output)
-	if err != nil || q.limit < 0 {
-		return usage(cmp.Or(err, errors.New("--limit cannot be negative")))
-	}
-	var shown int
-	var more bool
-	if q.archive != "" {
-		limit := q.limit
-		if limit > 0 {
-			limit++ // one more shows that there are more
-		}
-		events, err := search.InArchive(ctx, q.archive, &filter, q.ascending, limit, q.noteDamage)
-		if more = limit > 0 && len(events) == limit; more {
-			events = events[:q.limit]
-		}
-		if shown = len(events); err == nil {
-			err = show(events)
-		}
-		if err != nil {
-			return err
-		}
-	} else if shown, more, err = q.page(ctx, params, &filter, show); err != nil {
 		return err
 	}
-	if more {
+	printEvents, err := eventPrinter(ctx, q.output)
+	if err != nil {
+		return admin.Usage(err)
+	}
+	source, err := q.open()
+	if err != nil {
+		return err
+	}
+	shown := 0
+	more, err := source.Events(ctx, checked, func(events []json.RawMessage) error {
+		shown += len(events)
+		return printEvents(events)
+	})
+	switch {
+	case err != nil:
+		return err
+	case more:
 		warn("more events match; raise --limit, or use --limit 0 for all")
-	} else if shown == 0 && termtext.IsTerminal(os.Stdout) {
+	case shown == 0 && termtext.IsTerminal(os.Stdout):
 		warn("no events match")
 	}
 	return nil
-}
-
-func (q *query) page(ctx context.Context, params url.Values, f *search.Filter, show func([]json.RawMessage) error) (shown int, more bool, err error) {
-	for param, t := range map[string]time.Time{"since": f.Since, "until": f.Until} { // an age must not move between pages
-		if !t.IsZero() {
-			params.Set(param, t.UTC().Format(time.RFC3339Nano))
-		}
-	}
-	params.Set("orderAsc", strconv.FormatBool(q.ascending))
-	for more = true; more && (q.limit == 0 || shown < q.limit); {
-		if params.Set("limit", "500"); q.limit > 0 {
-			params.Set("limit", strconv.Itoa(q.limit-shown))
-		}
-		var page console.EventPage
-		if err := fetch(ctx, &q.finder, "/v1/events?"+params.Encode(), &page); err != nil {
-			return shown, false, err
-		}
-		if err := show(page.Events); err != nil {
-			return shown, false, err
-		}
-		params.Set("cursor", page.NextCursor)
-		shown, more = shown+page.Count, page.NextCursor != ""
-	}
-	return shown, more, nil
-}
-
-func eventPrinter(ctx context.Context, output string) (func([]json.RawMessage) error, error) {
-	if output == "csv" {
-		table, records := csv.NewWriter(os.Stdout), [][]string{search.CSVHeader}
-		return func(events []json.RawMessage) error {
-			for _, event := range events {
-				records = append(records, search.CSVRecord(event))
-			}
-			defer func() { records = nil }()
-			return table.WriteAll(records)
-		}, nil
-	}
-	format, ok := lineFormats[output]
-	if !ok {
-		return nil, errors.New("--output: expected table, jsonl or csv")
-	}
-	sink := stdout.New(os.Stdout, format)
-	return func(events []json.RawMessage) error {
-		var b shipper.Batch
-		for _, event := range events {
-			e, err := shipper.ParseEvent(event)
-			if err != nil {
-				return err
-			}
-			b.Events = append(b.Events, e)
-		}
-		return sink.Write(ctx, &b)
-	}, nil
 }

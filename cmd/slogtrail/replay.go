@@ -2,13 +2,10 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"os"
 
 	"github.com/spf13/cobra"
 
-	"github.com/slogtrail/slogtrail/internal/app/config"
-	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 )
 
 func replayCommand() *cobra.Command {
@@ -26,45 +23,22 @@ so a running shipper and the other sinks are not disturbed.`,
 			if err != nil {
 				return err
 			}
-			return t.withShipper(func(c *config.Config, s *shipper.Shipper) error {
-				return withRoute(c, name, func(route shipper.Route) error {
-					n, err := s.Replay(cmd.Context(), route, from)
-					warn(fmt.Sprintf("sent %s to %s", plural(n, "event"), name))
-					return err
-				})
-			})
+			stream, err := t.connect()
+			if err != nil {
+				return err
+			}
+			defer stream.Close()
+			sent, err := stream.ReplayTo(cmd.Context(), name, from)
+			if !admin.IsUsage(err) {
+				warn(fmt.Sprintf("sent %s to %s", plural(sent, "event"), name))
+			}
+			return err
 		},
 	}
 	t.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&name, "sink", "", "the sink's `NAME`")
 	cmd.Flags().StringVar(&since, "since", "", "what was stored since `TIME`: "+timeForms)
-	_, _ = cmd.MarkFlagRequired("sink"), cmd.MarkFlagRequired("since") // they exist
+	_ = cmd.MarkFlagRequired("sink") // fails only for a flag that does not exist
+	_ = cmd.MarkFlagRequired("since")
 	return cmd
-}
-
-// withRoute opens a sink beside the shipper that runs it.
-func withRoute(c *config.Config, name string, f func(shipper.Route) error) error {
-	s, err := c.Sink(name)
-	if err != nil {
-		return usage(err)
-	}
-	var route shipper.Route
-	switch s.Type {
-	case config.JSONL:
-		return usagef("the sink %s is an archive, which holds each event exactly once; nothing can be sent to it again", name)
-	case config.Index:
-		db, err := s.VisitIndex()
-		if err != nil {
-			return err
-		}
-		route = s.Route(db)
-	default:
-		if route, err = s.Open(config.Outputs{Stdout: os.Stdout}); err != nil {
-			return err
-		}
-	}
-	if closer, ok := route.Sink.(io.Closer); ok {
-		defer closer.Close()
-	}
-	return f(route)
 }

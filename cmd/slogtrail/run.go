@@ -2,21 +2,17 @@ package main
 
 import (
 	"context"
-	"encoding/json"
 	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
-	"time"
 
-	"github.com/oklog/ulid/v2"
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/app/daemon"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
-	"github.com/slogtrail/slogtrail/schema"
-	"github.com/slogtrail/slogtrail/shipper"
 )
 
 func runCommand() *cobra.Command {
@@ -37,14 +33,14 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 			}
 			for _, name := range replace {
 				if _, err := c.Sink(name); err != nil {
-					return usage(err)
+					return admin.Usage(err)
 				}
 			}
 			switch {
 			case check:
 				return checkConfig(cmd.Context(), c, probe)
 			case probe:
-				return usagef("--probe goes with --check")
+				return admin.Usagef("--probe goes with --check")
 			}
 			// A reader of stdout that goes away is a failing sink, not the end of the others.
 			signal.Ignore(syscall.SIGPIPE)
@@ -69,41 +65,21 @@ func checkConfig(ctx context.Context, c *config.Config, probe bool) error {
 	fmt.Println("The configuration is valid.")
 	sinks := newTable("SINK", "TYPE", "FORMAT")
 	for _, s := range c.Sinks {
-		sinks.row(s.Name, s.Type, s.Format)
+		sinks.row(s.Name, s.Type, s.Format())
 	}
 	result := sinks.Flush()
 	if !probe {
 		return result
 	}
-	for _, s := range c.OfType(config.Webhook, config.Syslog) {
-		answer, err := probeSink(ctx, &s)
+	for _, s := range c.Sinks {
+		if !s.CanProbe() {
+			continue
+		}
+		answer, err := admin.Probe(ctx, &s)
 		if err != nil {
 			answer, result = "FAILED: "+err.Error(), errFound
 		}
 		fmt.Printf("%s: %s\n", s.Name, termtext.Escape(answer))
 	}
 	return result
-}
-
-func probeSink(ctx context.Context, s *config.Sink) (string, error) {
-	route, err := s.Open(config.Outputs{})
-	if err != nil {
-		return "", err
-	}
-	sink := route.Sink.(config.NetworkSink)
-	defer sink.Close()
-	host, _ := os.Hostname()
-	line, err := json.Marshal(schema.Event{
-		Time: time.Now(), Level: "INFO", Audit: true, V: 1, ID: ulid.Make().String(), Action: "slogtrail.probe", Outcome: schema.Success,
-		Service: "slogtrail", ReplicaID: host, RunID: ulid.Make().String(), Seq: 1, Subject: schema.Subject{Type: "anonymous"},
-		Msg: "a test event from slogtrail run --check --probe",
-	})
-	if err != nil {
-		return "", err
-	}
-	e, err := shipper.ParseEvent(line)
-	if err != nil {
-		return "", err
-	}
-	return sink.Probe(ctx, e)
 }

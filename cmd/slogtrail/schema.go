@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/schema/actions"
@@ -41,11 +42,11 @@ func loadCatalog(file string) (*schema.Catalog, error) {
 	}
 	text, err := textfile.Read(file)
 	if err != nil {
-		return nil, usage(err)
+		return nil, admin.Usage(err)
 	}
 	catalog, err := schema.LoadCatalog(text)
 	if err != nil {
-		return nil, usagef("%s: %w", file, err)
+		return nil, admin.Usagef("%s: %w", file, err)
 	}
 	return catalog, nil
 }

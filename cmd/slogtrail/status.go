@@ -22,33 +22,47 @@ func statusCommand() *cobra.Command {
 The exit code is 1 when a sink is stuck: events wait, and it fails or has not
 moved for a minute.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return t.withShipper(func(c *config.Config, s *shipper.Shipper) error {
-				var names []string
-				if t.File != "" {
-					for _, sink := range c.Sinks {
-						names = append(names, sink.Name)
-					}
-				} else if t.NATS == "" {
-					names = daemon.Find(c).Sinks
-				}
-				status, err := s.Status(cmd.Context(), names...)
-				if err != nil {
-					return err
-				}
-				show := printStatus
-				if asJSON {
-					show = printJSON
-				}
-				if err = show(status); err == nil && slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck }) {
-					return errFound
-				}
+			a, err := t.admin()
+			if err != nil {
 				return err
-			})
+			}
+			stream, err := a.Connect()
+			if err != nil {
+				return err
+			}
+			defer stream.Close()
+			status, err := stream.Status(cmd.Context(), t.sinkNames(a.Config)...)
+			if err != nil {
+				return err
+			}
+			show := printStatus
+			if asJSON {
+				show = printJSON
+			}
+			if err := show(status); err != nil {
+				return err
+			}
+			if slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck }) {
+				return errFound
+			}
+			return nil
 		},
 	}
 	t.addNATSFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
+}
+
+// sinkNames returns the sinks that the user means: those of the given file, else
+// those of the shipper on the data directory. Nil means all that the stream knows.
+func (t *target) sinkNames(c *config.Config) []string {
+	switch {
+	case t.File != "":
+		return c.SinkNames()
+	case t.NATS == "":
+		return daemon.Find(c).Sinks
+	}
+	return nil
 }
 
 func printStatus(status shipper.Status) error {

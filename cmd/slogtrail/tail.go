@@ -2,20 +2,17 @@ package main
 
 import (
 	"errors"
+	"fmt"
 	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
-	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"
 )
-
-const timeForms = "RFC 3339, a date, or an age such as 24h"
 
 func tailCommand() *cobra.Command {
 	var t target
@@ -26,24 +23,23 @@ func tailCommand() *cobra.Command {
 		Use: "tail", Short: "Follow the stream", Args: cobra.NoArgs,
 		Example: "  slogtrail tail --since 10m --outcome denied --action 'auth.*'",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			from, err := pastTime("--since", since)
-			for _, p := range route.Filter.Actions {
-				err = errors.Join(err, usage(event.CheckPattern(p)))
-			}
-			for _, o := range outcomes {
-				if route.Filter.Outcomes = append(route.Filter.Outcomes, schema.Outcome(event.Outcome(o))); event.Outcome(o) == "" {
-					err = errors.Join(err, usagef("--outcome %s: expected success, failure or denied", o))
-				}
-			}
+			from, sinceErr := pastTime("--since", since)
+			filterErr := completeFilter(&route.Filter, outcomes)
+			var outputErr error
 			format, ok := lineFormats[output]
 			if !ok {
-				err = errors.Join(err, usagef("--output %s: expected table or jsonl", output))
+				outputErr = fmt.Errorf("--output %s: expected table or jsonl", output)
 			}
+			if err := errors.Join(sinceErr, filterErr, outputErr); err != nil {
+				return admin.Usage(err)
+			}
+			stream, err := t.connect()
 			if err != nil {
 				return err
 			}
+			defer stream.Close()
 			route.Sink = stdout.New(os.Stdout, format)
-			return t.withShipper(func(_ *config.Config, s *shipper.Shipper) error { return s.Follow(cmd.Context(), route, from) })
+			return stream.Follow(cmd.Context(), route, from)
 		},
 	}
 	t.addNATSFlags(cmd)
@@ -58,20 +54,18 @@ func tailCommand() *cobra.Command {
 	return cmd
 }
 
-var lineFormats = map[string]stdout.Format{"": stdout.Auto, "table": stdout.Text, "jsonl": stdout.JSONL, "ndjson": stdout.JSONL}
-
-// pastTime reads a flag's time; zero if it is not given.
-func pastTime(flag, text string) (time.Time, error) {
-	if text == "" {
-		return time.Time{}, nil
+// completeFilter checks the filter's actions, and adds the outcomes however they are spelled.
+func completeFilter(f *shipper.Filter, outcomes []string) error {
+	var faults []error
+	for _, pattern := range f.Actions {
+		faults = append(faults, event.CheckPattern(pattern))
 	}
-	now := time.Now()
-	t, err := when.Time(text, now)
-	if err == nil && t.After(now) {
-		err = errors.New("that is in the future")
+	for _, spelled := range outcomes {
+		outcome := event.Outcome(spelled)
+		if outcome == "" {
+			faults = append(faults, fmt.Errorf("--outcome %s: expected success, failure or denied", spelled))
+		}
+		f.Outcomes = append(f.Outcomes, schema.Outcome(outcome))
 	}
-	if err != nil {
-		return t, usagef("%s %s: %w", flag, text, err)
-	}
-	return t, nil
+	return errors.Join(faults...)
 }

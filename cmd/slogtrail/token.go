@@ -9,13 +9,14 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
 func tokenCommand() *cobra.Command {
 	var t target
 	var name, workspace string
-	var admin, asJSON bool
+	var seesAll, asJSON bool
 	command := func(use, short string, args cobra.PositionalArgs, run func(token.Dir, []string) error) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: args, RunE: func(_ *cobra.Command, args []string) error {
 			c, err := t.load()
@@ -23,7 +24,7 @@ func tokenCommand() *cobra.Command {
 				return err
 			}
 			if _, err := os.Stat(string(c.Data)); err != nil {
-				return usagef(`there is no data directory at %s; start "slogtrail run" once, or give --data`, c.Data)
+				return admin.Usagef(`there is no data directory at %s; start "slogtrail run" once, or give --data`, c.Data)
 			}
 			return run(token.Dir(c.Data), args)
 		}}
@@ -32,22 +33,23 @@ func tokenCommand() *cobra.Command {
 	}
 
 	create := command("create (--workspace ID | --admin)", "Make a token and print it, once", cobra.NoArgs, func(dir token.Dir, _ []string) error {
-		if admin == (workspace != "") {
-			return usagef("expected either --workspace ID or --admin")
+		if seesAll == (workspace != "") {
+			return admin.Usagef("expected either --workspace ID or --admin")
 		}
 		if err := errors.Join(token.CheckText(name), token.CheckText(workspace)); err != nil {
-			return usage(err)
+			return admin.Usage(err)
 		}
 		made, secret, err := dir.Create(name, workspace)
-		if err == nil {
-			warn("made the token " + made.ID + "; it is shown only now")
-			fmt.Println(secret)
+		if err != nil {
+			return err
 		}
-		return err
+		warn("made the token " + made.ID + "; it is shown only now")
+		fmt.Println(secret)
+		return nil
 	})
 	create.Flags().StringVar(&name, "name", "", "a `NAME` that says whose it is; it appears in the trail")
 	create.Flags().StringVar(&workspace, "workspace", "", "limit it to the workspace `ID`")
-	create.Flags().BoolVar(&admin, "admin", false, "let it see everything")
+	create.Flags().BoolVar(&seesAll, "admin", false, "let it see everything")
 
 	list := command("list", "List the tokens", cobra.NoArgs, func(dir token.Dir, _ []string) error { return listTokens(dir, asJSON) })
 	list.Flags().BoolVar(&asJSON, "json", false, "print JSON")

@@ -2,10 +2,7 @@ package main
 
 import (
 	"cmp"
-	"context"
-	"errors"
 	"fmt"
-	"net/url"
 	"os"
 	"slices"
 	"strings"
@@ -14,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
@@ -27,9 +25,13 @@ func traceCommand() *cobra.Command {
 			draw := output == "table" || output == "" && termtext.IsTerminal(os.Stdout)
 			show, err := eventPrinter(cmd.Context(), output)
 			if err != nil && output != "json" {
-				return usagef("--output: expected table, jsonl, json or csv")
+				return admin.Usagef("--output: expected table, jsonl, json or csv")
 			}
-			trace, err := f.trace(cmd.Context(), args[0])
+			source, err := f.open()
+			if err != nil {
+				return err
+			}
+			trace, err := source.Trace(cmd.Context(), args[0])
 			if err != nil {
 				return err
 			}
@@ -48,20 +50,6 @@ func traceCommand() *cobra.Command {
 	f.addFlags(cmd)
 	cmd.Flags().StringVarP(&output, "output", "o", "", "`FORMAT`: table, jsonl, json or csv (default: table on a terminal)")
 	return cmd
-}
-
-func (f *finder) trace(ctx context.Context, id string) (trace search.Trace, err error) {
-	if f.archive == "" {
-		err = fetch(ctx, f, "/v1/requests/"+url.PathEscape(id), &trace)
-		return trace, err
-	}
-	var filter search.Filter
-	filter.Any[search.RequestID] = []string{search.Clean(id)}
-	events, err := search.InArchive(ctx, f.archive, &filter, true, search.MaxTraceEvents+1, f.noteDamage)
-	if err == nil && len(events) == 0 {
-		err = errors.New("the archive has no event with that request id")
-	}
-	return search.NewTrace(id, events), err
 }
 
 // drawTrace gives each replica a lane, and joins the lanes where the request moves.
@@ -85,6 +73,8 @@ func drawTrace(t search.Trace) error {
 	return rows.Flush()
 }
 
+// lanes draws one row of the path: a line for each of count lanes, a dot in the lane
+// to, and a link to it from the lane of the event before.
 func lanes(count, from, to int) string {
 	var b strings.Builder
 	for i := range count {

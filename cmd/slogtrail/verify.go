@@ -7,10 +7,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
-	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 func verifyCommand() *cobra.Command {
@@ -24,14 +23,14 @@ It needs no NATS, and works on a live archive, a copy, and gzipped files. The
 exit code is 0 only when all is accounted for.`,
 		Example: "  slogtrail verify slogtrail-data/archive --key slogtrail-data/archive.pub",
 		RunE: func(cmd *cobra.Command, args []string) error {
-			o, err := verifyOptions(keyFiles, checkpointFiles)
+			o, err := verify.LoadOptions(keyFiles, checkpointFiles)
 			if err != nil {
-				return usage(err)
+				return admin.Usage(err)
 			}
 			bar := progress("verifying", dirSize(args[0]))
 			o.Progress = func(n int) { _ = bar.Add(n) }
 			report, err := verify.Archive(cmd.Context(), args[0], o)
-			_, _ = bar.Exit(), bar.Clear()
+			removeBar(bar)
 			if err != nil {
 				return err
 			}
@@ -39,38 +38,19 @@ exit code is 0 only when all is accounted for.`,
 			if asJSON {
 				show = printJSON
 			}
-			if err = show(report); err == nil && !report.OK {
+			if err := show(report); err != nil {
+				return err
+			}
+			if !report.OK {
 				return errFound
 			}
-			return err
+			return nil
 		},
 	}
 	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, "`FILE` of trusted public keys; without it only consistency is checked")
 	cmd.Flags().StringArrayVar(&checkpointFiles, "checkpoint", nil, "`FILE` with audit.checkpoint events that the archive must still contain")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
-}
-
-func verifyOptions(keyFiles, checkpointFiles []string) (o verify.Options, err error) {
-	for _, file := range keyFiles {
-		keys, err := seal.LoadPublicKeys(file)
-		if err != nil {
-			return o, err
-		}
-		o.Keys = append(o.Keys, keys...)
-	}
-	for _, file := range checkpointFiles {
-		text, err := textfile.Read(file)
-		if err != nil {
-			return o, err
-		}
-		found, err := verify.ParseCheckpoints(text)
-		if err != nil {
-			return o, fmt.Errorf("%s: %w", file, err)
-		}
-		o.Checkpoints = append(o.Checkpoints, found...)
-	}
-	return o, nil
 }
 
 func dirSize(dir string) (size int64) {

@@ -43,8 +43,8 @@ var cefKeys = []struct {
 	{"cs4", "targetId", "target.id", 4000},
 }
 
-func appendCEF(dst []byte, e *shipper.Event) []byte {
-	event := gjson.ParseBytes(e.JSON)
+func appendCEF(dst []byte, e *shipper.Event, doc []byte) []byte {
+	event := gjson.ParseBytes(doc)
 	dst = fmt.Appendf(dst, "CEF:0|slogtrail|slogtrail|1|%s|%s|%d|rt=%d",
 		cefText(cefHeaderText, e.Action, 1023), cefText(cefHeaderText, cmp.Or(event.Get("msg").Str, e.Action), 512),
 		cmp.Or(cefSeverity[e.Outcome], 5), e.Time.UnixMilli())
@@ -62,7 +62,7 @@ func appendCEF(dst []byte, e *shipper.Event) []byte {
 	} else if err == nil {
 		dst = fmt.Appendf(dst, " c6a2=%s c6a2Label=source", addr.WithZone(""))
 	}
-	return append(append(dst, " slogtrailEvent="...), cefValueText.Replace(string(e.JSON))...)
+	return append(append(dst, " slogtrailEvent="...), cefValueText.Replace(string(doc))...)
 }
 
 // cefText cuts, then escapes. CEF has no escape for other control characters.

@@ -17,6 +17,7 @@ const (
 	informational = 6
 )
 
+// appendFrame appends an event as one message, after its length in bytes.
 func (s *Sink) appendFrame(dst []byte, e *shipper.Event) []byte {
 	severity := informational
 	switch e.Outcome {
@@ -30,11 +31,7 @@ func (s *Sink) appendFrame(dst []byte, e *shipper.Event) []byte {
 		e.Time.UTC().Format("2006-01-02T15:04:05.000000Z"),
 		headerField(gjson.GetBytes(e.JSON, "replicaId").Str, 255), headerField(e.Service, 48), headerField(e.Action, 32))
 	// No byte-order mark: parsers of JSON and CEF expect their first character.
-	if s.opts.Format == "cef" {
-		message = appendCEF(message, e)
-	} else {
-		message = append(message, s.shape(e.JSON)...)
-	}
+	message = s.format.appendText(message, e, s.shape(e.JSON))
 	return append(fmt.Appendf(dst, "%d ", len(message)), message...)
 }
 

@@ -26,9 +26,10 @@ type Options struct {
 	Address string
 	// TLS, if not nil, switches TLS on.
 	TLS *tls.Config
-	// Format of the message: json (the default) or cef.
+	// Format of the message is one of [Formats]: json (the default) or cef.
 	Format string
-	// Mapping is the shape of JSON messages: native (the default), ecs or ocsf.
+	// Mapping is the shape of JSON messages, one of [Mappings]: native (the
+	// default), or a schema such as ecs or ocsf.
 	Mapping string
 	// Facility is from 1 to 23. The default is 13, log audit.
 	Facility int
@@ -38,11 +39,12 @@ type Options struct {
 
 // Sink implements [shipper.Sink].
 type Sink struct {
-	opts  Options
-	shape mapping.Func
-	conn  net.Conn
-	gone  chan error // says that the receiver closed conn
-	buf   []byte
+	opts   Options
+	format format
+	shape  mapping.Func
+	conn   net.Conn
+	gone   chan error // says that the receiver closed conn
+	buf    []byte
 }
 
 // New checks the options. It does not connect.
@@ -52,11 +54,11 @@ func New(o Options) (*Sink, error) {
 	if host, port, splitErr := net.SplitHostPort(o.Address); splitErr != nil || host == "" || port == "" {
 		err = errors.Join(err, errors.New("expected an address such as host:6514"))
 	}
-	switch {
-	case o.Format != "" && o.Format != "json" && o.Format != "cef":
+	chosen := slices.Index(Formats(), cmp.Or(o.Format, formats[0].name))
+	if chosen < 0 {
 		err = errors.Join(err, fmt.Errorf("unknown format %q", o.Format))
-	case o.Format == "cef" && o.Mapping != "" && o.Mapping != "native":
-		err = errors.Join(err, errors.New("a mapping goes with the format json, not cef"))
+	} else if !formats[chosen].takesMapping && o.Mapping != "" && o.Mapping != "native" {
+		err = errors.Join(err, fmt.Errorf("a mapping goes with the format json, not %s", o.Format))
 	}
 	if o.Facility < 1 || o.Facility > 23 || o.Timeout < 0 {
 		err = errors.Join(err, errors.New("the facility is from 1 to 23, and the timeout not negative"))
@@ -64,7 +66,7 @@ func New(o Options) (*Sink, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Sink{opts: o, shape: shape}, nil
+	return &Sink{opts: o, format: formats[chosen], shape: shape}, nil
 }
 
 // Write implements [shipper.Sink].

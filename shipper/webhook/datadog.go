@@ -13,8 +13,8 @@ import (
 func datadogFormat(s *Sink) (format, error) {
 	return format{
 		contentType: "application/json", tokenHeader: "DD-API-KEY", maxEvents: 1000, maxBytes: 5_000_000,
-		maxEvent: 490_000, // escaping can double it, and an entry is cut at 1 MB
-		entry:    s.datadogEntry, join: array, read: readUnlessPage("Datadog"),
+		maxEventBytes: 490_000, // escaping can double it, and an entry is cut at 1 MB
+		entry:         s.datadogEntry, join: array, read: readUnlessPage("Datadog"),
 	}, nil
 }
 

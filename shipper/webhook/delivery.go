@@ -30,17 +30,17 @@ type delivery struct {
 
 func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
 	d := &delivery{Sink: s, batch: b, settled: make([]bool, len(b.Events)), entries: make([]entry, 0, len(b.Events))}
-	s.arena = s.arena[:0]
+	s.buf = s.buf[:0]
 	for i := range b.Events {
 		e := &b.Events[i]
 		doc := s.shape(e.JSON)
-		if limit := s.format.maxEvent; limit > 0 && len(doc) > limit {
+		if limit := s.format.maxEventBytes; limit > 0 && len(doc) > limit {
 			d.refuse(i, fmt.Sprintf("the receiver would cut an event of %d bytes; its limit is %d", len(doc), limit))
 			continue
 		}
-		start := len(s.arena)
-		s.arena = s.format.entry(s.arena, e, doc)
-		d.entries = append(d.entries, entry{i, e.Service, s.arena[start:]})
+		start := len(s.buf)
+		s.buf = s.format.entry(s.buf, e, doc)
+		d.entries = append(d.entries, entry{i, e.Service, s.buf[start:]})
 	}
 	return d
 }

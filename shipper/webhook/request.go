@@ -52,7 +52,7 @@ func (s *Sink) postEvents(ctx context.Context, b *shipper.Batch, entries []entry
 		body = zipped.Bytes()
 		header.Set("Content-Encoding", "gzip")
 	}
-	if s.signing != nil {
+	if s.signingKeys != nil {
 		s.sign(header, messageID(b, entries), time.Now(), body)
 	}
 	r, err := s.post(ctx, s.opts.URL, header, body)

@@ -4,18 +4,29 @@ import (
 	"cmp"
 	"time"
 
+	"golang.org/x/oauth2"
+	"golang.org/x/oauth2/clientcredentials"
+
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-const azureMonitorScope = "https://monitor.azure.com/.default"
-
 func sentinelFormat(s *Sink) (format, error) {
 	return format{
-		contentType: "application/json", maxEvents: 1000, maxBytes: 1_000_000, maxEvent: 64_000,
+		contentType: "application/json", maxEvents: 1000, maxBytes: 1_000_000, maxEventBytes: 64_000,
 		entry: s.sentinelEntry, join: array, read: readUnlessPage("the Logs Ingestion API"),
+		adjustGrant: entraGrant,
 	}, nil
+}
+
+// entraGrant asks for a token as Microsoft Entra ID expects: with the client's
+// secret in the body, and by default for Azure Monitor.
+func entraGrant(grant *clientcredentials.Config) {
+	grant.AuthStyle = oauth2.AuthStyleInParams
+	if grant.Scopes == nil {
+		grant.Scopes = []string{"https://monitor.azure.com/.default"}
+	}
 }
 
 // sentinelEntry has fixed columns, since keys that the rule does not declare

@@ -39,15 +39,21 @@ type hecReply struct {
 }
 
 func splunkFormat(s *Sink) (format, error) {
-	if s.opts.Splunk.Ack {
-		id := make([]byte, 16)
-		rand.Read(id)
-		s.header = http.Header{"X-Splunk-Request-Channel": {fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])}}
-	}
-	return format{
+	f := format{
 		contentType: "application/json", tokenScheme: "Splunk", maxEvents: 1000, maxBytes: splunkMaxBytes,
 		entry: s.splunkEntry, join: concatenate, read: s.readSplunk,
-	}, nil
+	}
+	if s.opts.Splunk.Ack {
+		f.headers = map[string]string{"X-Splunk-Request-Channel": newChannelID()}
+	}
+	return f, nil
+}
+
+// newChannelID returns a GUID. Splunk numbers its acknowledgements within a channel.
+func newChannelID() string {
+	id := make([]byte, 16)
+	rand.Read(id)
+	return fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }
 
 // splunkEntry uses only the envelope's known keys: another would lose events in silence.

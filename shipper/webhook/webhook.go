@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -24,9 +25,11 @@ type Options struct {
 	// URL is the full endpoint. Redirects are not followed. The proxy variables
 	// of the environment apply.
 	URL string
-	// Format is ndjson (the default), json, splunk, elasticsearch, datadog, loki, otlp or sentinel.
+	// Format is one of [Formats]: ndjson (the default) or json for any endpoint,
+	// or the name of a receiver, such as splunk or elasticsearch.
 	Format string
-	// Mapping is the shape of each event: native (the default), ecs or ocsf.
+	// Mapping is the shape of each event, one of [Mappings]: native (the default),
+	// or a schema such as ecs or ocsf.
 	Mapping string
 
 	// Token is sent the way the format's receiver expects; else as a bearer token.
@@ -73,16 +76,16 @@ type Splunk struct {
 
 // Sink implements [shipper.Sink].
 type Sink struct {
-	opts    Options
-	format  format
-	shape   mapping.Func
-	client  *http.Client
-	header  http.Header
-	origin  string // all of the URL that messages may show
-	signing [][]byte
-	secrets []string
-	token   *oauth2.Token
-	arena   []byte
+	opts        Options
+	format      format
+	shape       mapping.Func
+	client      *http.Client
+	header      http.Header // of every request
+	origin      string      // all of the URL that messages may show
+	signingKeys [][]byte
+	secrets     []string // that messages must never show
+	token       *oauth2.Token
+	buf         []byte // holds the entries of the current batch
 }
 
 // New checks the options. It makes no request.
@@ -93,15 +96,15 @@ func New(o Options) (*Sink, error) {
 		return nil, err
 	}
 	s.origin = endpoint.Scheme + "://" + endpoint.Host
-	newFormat, ok := formats[cmp.Or(o.Format, "ndjson")]
-	if !ok {
+	chosen := slices.Index(Formats(), cmp.Or(o.Format, formats[0].name))
+	if chosen < 0 {
 		return nil, fmt.Errorf("unknown format %q", o.Format)
 	}
 	if o.Timeout < 0 || o.MaxAge < 0 || o.MaxRequestBytes < 0 || o.MaxRequestEvents < 0 {
 		return nil, errors.New("limits cannot be negative")
 	}
 	var formatErr, shapeErr error
-	s.format, formatErr = newFormat(s)
+	s.format, formatErr = formats[chosen].build(s)
 	s.shape, shapeErr = mapping.ByName(o.Mapping)
 	if err := errors.Join(formatErr, shapeErr, s.setCredentials(endpoint)); err != nil {
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/shipper"
 )
 
 // Defaults.
@@ -17,17 +18,7 @@ const (
 	DefaultHTTPListen = "127.0.0.1:8422"
 )
 
-// The types of sink.
-const (
-	JSONL   = "jsonl"
-	Index   = "index"
-	Stdout  = "stdout"
-	Webhook = "webhook"
-	Syslog  = "syslog"
-)
-
-// Config is the whole configuration. In its struct tags, "of" lists the values
-// of a key, and "for" the types of sink that have it.
+// Config is the whole configuration. In its struct tags, "of" lists the values that a key may have.
 type Config struct {
 	Data   Path   `yaml:"data"`
 	NATS   NATS   `yaml:"nats"`
@@ -80,72 +71,6 @@ type HTTP struct {
 	TLS    *TLS   `yaml:"tls"`
 }
 
-// Sink is one destination.
-type Sink struct {
-	Name    string `yaml:"name"`
-	Type    string `yaml:"type" of:"jsonl index stdout webhook syslog"`
-	Filter  Filter `yaml:"filter"`
-	Batch   Batch  `yaml:"batch"`
-	Payload bool   `yaml:"payload" for:"stdout webhook syslog"`
-
-	Dir             Path          `yaml:"dir" for:"jsonl"`
-	Key             Path          `yaml:"key" for:"jsonl"`
-	MaxFileSize     Size          `yaml:"max_file_size" for:"jsonl"`
-	CheckpointEvery time.Duration `yaml:"checkpoint_every" for:"jsonl"`
-	Retention       Retention     `yaml:"retention" for:"jsonl index"`
-	Path            Path          `yaml:"path" for:"index"`
-
-	URL      string        `yaml:"url" for:"webhook index syslog"`
-	Format   string        `yaml:"format" for:"webhook syslog stdout"`
-	Mapping  string        `yaml:"mapping" for:"webhook syslog" of:"native ecs ocsf"`
-	TLS      *TLS          `yaml:"tls" for:"webhook syslog"`
-	Timeout  time.Duration `yaml:"timeout" for:"webhook syslog"`
-	Facility int           `yaml:"facility" for:"syslog"`
-
-	Token            string            `yaml:"token" for:"webhook"`
-	Username         string            `yaml:"username" for:"webhook"`
-	Password         string            `yaml:"password" for:"webhook"`
-	OAuth2           *OAuth2           `yaml:"oauth2" for:"webhook"`
-	Headers          map[string]string `yaml:"headers" for:"webhook"`
-	SigningSecrets   []string          `yaml:"signing_secrets" for:"webhook"`
-	Gzip             bool              `yaml:"gzip" for:"webhook"`
-	MaxRequestSize   Size              `yaml:"max_request_size" for:"webhook"`
-	MaxRequestEvents int               `yaml:"max_request_events" for:"webhook"`
-	MaxAge           time.Duration     `yaml:"max_age" for:"webhook"`
-	Splunk           *Splunk           `yaml:"splunk" for:"webhook"`
-	Labels           map[string]string `yaml:"labels" for:"webhook"`
-}
-
-// Filter selects a sink's events.
-type Filter struct {
-	Services   []string `yaml:"services"`
-	Actions    []string `yaml:"actions"`
-	Outcomes   []string `yaml:"outcomes"`
-	Workspaces []string `yaml:"workspaces"`
-}
-
-// Batch limits a sink's batches.
-type Batch struct {
-	Events int           `yaml:"events"`
-	Size   Size          `yaml:"size"`
-	Wait   time.Duration `yaml:"wait"`
-}
-
-// OAuth2 is a client-credentials grant.
-type OAuth2 struct {
-	TokenURL     string   `yaml:"token_url"`
-	ClientID     string   `yaml:"client_id"`
-	ClientSecret string   `yaml:"client_secret"`
-	Scopes       []string `yaml:"scopes"`
-}
-
-// Splunk is the options of the splunk format.
-type Splunk struct {
-	Index      string `yaml:"index"`
-	SourceType string `yaml:"sourcetype"`
-	Ack        bool   `yaml:"ack"`
-}
-
 // Flags is what the command line gives. Each takes precedence over the file.
 type Flags struct {
 	File, Data, NATS, Credentials, NATSListen, HTTP string
@@ -156,7 +81,8 @@ type Flags struct {
 
 // Load returns the checked configuration, or every fault in it.
 func Load(f Flags) (*Config, error) {
-	c, src := &Config{}, &source{lines: map[string]int{}}
+	c := &Config{}
+	src := &source{lines: map[string]int{}}
 	if f.File != "" {
 		if err := src.read(f.File, c); err != nil {
 			return nil, err
@@ -171,6 +97,7 @@ func Load(f Flags) (*Config, error) {
 	return c, src.err()
 }
 
+// override applies the flags, which win over the file, and $NATS_URL, which does not.
 func (c *Config) override(f Flags, src *source) {
 	set := func(into *string, path, origin, value string) {
 		if value != "" {
@@ -182,7 +109,7 @@ func (c *Config) override(f Flags, src *source) {
 	switch {
 	case f.NATS != "" && f.NATSListen != "":
 		src.faults = append(src.faults, fault{text: "--nats and --nats-listen exclude each other"})
-	case f.NATS != "":
+	case f.NATS != "": // the file's settings of the embedded server no longer apply
 		n.Listen, n.Sync, n.MaxStore = "", "", 0
 	case f.NATSListen != "":
 		n.URL = ""
@@ -205,17 +132,17 @@ func (c *Config) fillDefaults(src *source) {
 		c.NATS.Listen = cmp.Or(c.NATS.Listen, DefaultNATSListen)
 	}
 	if _, given := src.lines["sinks"]; !given {
-		c.Sinks = []Sink{{Name: "archive", Type: JSONL}, {Name: "index", Type: Index}}
-	}
-	for i := range c.Sinks {
-		switch s := &c.Sinks[i]; {
-		case s.Type == JSONL:
-			s.Dir, s.Key = cmp.Or(s.Dir, Path(c.InData(s.Name))), cmp.Or(s.Key, Path(c.InData("archive.key")))
-		case s.Type == Index && s.URL == "":
-			s.Path = cmp.Or(s.Path, Path(c.InData(s.Name+".db")))
-		}
+		c.Sinks = defaultSinks()
 	}
 }
 
 // InData returns the path of a file in the data directory.
 func (c *Config) InData(name string) string { return filepath.Join(string(c.Data), name) }
+
+// ShipperStream returns the stream's settings.
+func (c *Config) ShipperStream() shipper.Stream {
+	s := c.Stream
+	return shipper.Stream{
+		Name: s.Name, Prefix: s.Prefix, MaxAge: time.Duration(s.MaxAge), MaxBytes: int64(s.MaxBytes), Replicas: s.Replicas, Compress: s.Compress,
+	}
+}

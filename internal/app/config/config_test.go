@@ -1,9 +1,12 @@
 package config
 
 import (
+	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -11,6 +14,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/stdout"
 )
 
 func load(t *testing.T, text string, flags Flags) (*Config, error) {
@@ -44,18 +50,20 @@ sinks:
 func TestFilesAsPeopleSaveThem(t *testing.T) {
 	t.Setenv("TOKEN", "a: {b} #\"c")
 	t.Setenv("NATS_URL", "")
+	hook := webhookSink{URL: "https://siem.example/in", Token: "from-a-file", Headers: map[string]string{"X-Literal": "${kept} Zürich", "X-Number": "007"}}
 	siem := Sink{
-		Name: "siem", Type: Webhook, URL: "https://siem.example/in", Token: "from-a-file", Batch: Batch{Wait: 2 * time.Second},
-		Headers: map[string]string{"X-Literal": "${kept} Zürich", "X-Number": "007"}, Filter: Filter{Outcomes: []string{"denied", "failure"}, Actions: []string{"auth.*"}},
+		Name: "siem", Type: "webhook", Settings: new(hook), Batch: Batch{Wait: 2 * time.Second},
+		Filter: Filter{Outcomes: []string{"denied", "failure"}, Actions: []string{"auth.*"}},
 	}
+	hook.Gzip = true
 	zipped := siem
-	zipped.Name, zipped.Gzip = "copy", true
+	zipped.Name, zipped.Settings = "copy", &hook
 	want := &Config{
 		Data: DefaultData, NATS: NATS{URL: "nats://127.0.0.1:4222", Token: "a: {b} #\"c"},
 		Stream: Stream{Name: "AUDIT", Prefix: "audit"}, HTTP: HTTP{Listen: DefaultHTTPListen},
 		Sinks: []Sink{
-			{Name: "archive", Type: JSONL, Dir: "etc/audit", Key: "slogtrail-data/archive.key", Retention: Retention(365 * 24 * time.Hour), MaxFileSize: 3 << 19},
-			{Name: "search", Type: Index, Path: "slogtrail-data/search.db", Retention: -1}, siem, zipped,
+			{Name: "archive", Type: "jsonl", Settings: &Archive{Dir: "etc/audit", Key: "slogtrail-data/archive.key", Retention: Retention(365 * 24 * time.Hour), MaxFileSize: 3 << 19}},
+			{Name: "search", Type: "index", Settings: &Index{Path: "slogtrail-data/search.db", Retention: -1}}, siem, zipped,
 		},
 	}
 	for name, text := range map[string]string{
@@ -125,6 +133,84 @@ func TestRefuses(t *testing.T) {
 			Lacks(t, err.Error(), "s3cret")
 		}
 	}
+}
+
+func TestASinkHasOnlyTheKeysOfItsType(t *testing.T) {
+	for sink, want := range map[string]string{
+		"type: jsonl, payload: true":                      "sinks[0].payload: unknown key; expected one of name, type, filter, batch, dir,",
+		"type: stdout, format: cef":                       "sinks[0].format: expected one of jsonl, text",
+		"type: syslog, url: 'tcp://h', gzip: true":        "sinks[0].gzip: unknown key",
+		"type: syslog, url: 'tcp://h', format: splunk":    "sinks[0].format: expected one of json, cef",
+		"type: webhook, url: 'https://h', mapping: cim":   "sinks[0].mapping: expected one of native, ecs, ocsf",
+		"type: webhook, url: 'https://h', labels: {a: b}": "sinks[0].labels: expected only with the format loki",
+		"type: index, path: a.db, url: 'postgres://h/db'": "sinks[0].path: expected a path for SQLite or a url",
+		"type: kafka, url: 'https://h'":                   "sinks[0].type: expected one of jsonl, index, stdout, webhook, syslog",
+		"url: 'https://h'":                                "sinks[0].type: expected one of jsonl, index, stdout, webhook, syslog",
+	} {
+		_, err := load(t, "sinks: [{name: a, "+sink+"}]", Flags{})
+		Fails(t, err, want)
+		if err != nil && strings.Contains(err.Error(), "\n") {
+			t.Errorf("%s: more than one fault:\n%v", sink, err)
+		}
+	}
+	_, err := load(t, "sinks: [{name: a, typ: webhook}]", Flags{})
+	Fails(t, err, "sinks[0].typ: unknown key", "sinks[0].type: expected one of")
+}
+
+// A type that is added to the table needs no other code to be decoded, checked and opened.
+func TestANewTypeOfSinkIsOneLine(t *testing.T) {
+	usual := sinkTypes
+	t.Cleanup(func() { sinkTypes = usual })
+	sinkTypes = append(slices.Clone(usual), sinkType{"pipe", func() Settings { return new(pipeSink) }})
+
+	c := Must(load(t, "sinks: [{name: a, type: pipe, path: out, filter: {outcomes: [deny]}}]", Flags{}))
+	route := Must(c.Sinks[0].Open(Env{}))
+	Equal(t, "settings", c.Sinks[0].Settings, Settings(&pipeSink{Path: "etc/out"}))
+	Equal(t, "filter", route.Filter, shipper.Filter{Outcomes: []schema.Outcome{schema.Denied}})
+	Equal(t, "limits", route.Limits, shipper.Limits{Wait: time.Second})
+
+	_, err := load(t, "sinks:\n- {name: a, type: pipe}\n- {name: b, type: pipe, path: x}\n- {name: c, type: jsonl, dir: x}", Flags{})
+	Fails(t, err, "c.yaml:2: sinks[0].path: expected a path", "c.yaml:4: sinks[2]: the sink b writes to the same place")
+}
+
+type pipeSink struct {
+	Path Path `yaml:"path"`
+}
+
+func (p *pipeSink) check(c *sinkCheck) {
+	if p.Path == "" {
+		c.failf("path", "expected a path")
+	}
+}
+
+func (p *pipeSink) traits() traits { return traits{place: p.Path, batchWait: time.Second} }
+
+func (p *pipeSink) open(*Sink, Env) (shipper.Sink, error) {
+	return stdout.New(io.Discard, stdout.JSONL), nil
+}
+
+func TestRoutesGetTheSettingsOfTheirSink(t *testing.T) {
+	c := Must(load(t, `sinks:
+  - {name: archive, type: jsonl}
+  - {name: index, type: index}
+  - {name: console, type: stdout, payload: true, batch: {events: 7, size: 1KiB}}
+  - {name: hook, type: webhook, url: 'https://h', payload: true}
+  - {name: patient, type: webhook, url: 'https://h', batch: {wait: 2s}}
+  - {name: log, type: syslog, url: 'tcp://h', payload: true}`, Flags{}))
+	var got []string
+	for _, s := range c.Sinks {
+		route := Must(s.Open(Env{}))
+		_, isProber := route.Sink.(Prober)
+		Equal(t, s.Name+" can be probed", s.CanProbe(), isProber)
+		got = append(got, fmt.Sprint(route.Name, " ", route.Payload, route.Limits))
+		if closer, ok := route.Sink.(io.Closer); ok {
+			Check(t, closer.Close())
+		}
+	}
+	Equal(t, "routes", got, []string{
+		"archive false {0 0 0s}", "index false {0 0 100ms}", "console true {7 1024 0s}",
+		"hook true {0 0 100ms}", "patient false {0 0 2s}", "log true {0 0 0s}",
+	})
 }
 
 func TestFlagsThenFileThenEnvironment(t *testing.T) {

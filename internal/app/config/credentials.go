@@ -20,11 +20,13 @@ func (t *TLS) Client() (*tls.Config, error) {
 	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: t.ServerName}
 	if t.CA != "" {
 		text, err := textfile.Read(string(t.CA))
-		if config.RootCAs = x509.NewCertPool(); err == nil && !config.RootCAs.AppendCertsFromPEM(text) {
-			err = fmt.Errorf("%s holds no certificate in PEM", t.CA)
-		}
 		if err != nil {
 			return nil, err
+		}
+		config.RootCAs = x509.NewCertPool()
+		found := config.RootCAs.AppendCertsFromPEM(text)
+		if !found {
+			return nil, fmt.Errorf("%s holds no certificate in PEM", t.CA)
 		}
 	}
 	if t.Cert == "" && t.Key == "" {
@@ -57,11 +59,12 @@ func (n NATS) ClientOptions() (options []nats.Option, err error) {
 	if n.Credentials == "" && n.NKey == "" && n.Token == "" && n.User == "" {
 		n.Credentials, n.NKey = Path(os.Getenv("NATS_CREDS")), Path(os.Getenv("NATS_NKEY"))
 		n.Token, n.User, n.Password = os.Getenv("NATS_TOKEN"), os.Getenv("NATS_USER"), os.Getenv("NATS_PASSWORD")
-		if n.User != "" && n.Password == "" {
+		if n.User != "" && n.Password == "" { // the nats tool takes a user without a password for a token
 			n.Token, n.User = n.User, ""
 		}
 	}
-	if env := (TLS{CA: Path(os.Getenv("NATS_CA")), Cert: Path(os.Getenv("NATS_CERT")), Key: Path(os.Getenv("NATS_KEY"))}); n.TLS == nil && env != (TLS{}) {
+	env := TLS{CA: Path(os.Getenv("NATS_CA")), Cert: Path(os.Getenv("NATS_CERT")), Key: Path(os.Getenv("NATS_KEY"))}
+	if n.TLS == nil && env != (TLS{}) {
 		n.TLS = &env
 	}
 	switch {

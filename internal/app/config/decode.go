@@ -7,7 +7,6 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -16,8 +15,9 @@ import (
 	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
-// The library's own decoder stops at the first fault and quotes the source, so
-// this one walks the syntax tree.
+// The library's own decoder stops at the first fault, and quotes the source with
+// any secret in it. So this one walks the syntax tree, and fills structs by their
+// yaml tags. A path, such as sinks[0].url, names a value in faults.
 
 // maxSteps bounds the work that aliases can multiply.
 const maxSteps = 100_000
@@ -27,7 +27,12 @@ func (s *source) decodeInto(node ast.Node, c *Config) {
 }
 
 func (s *source) decode(node ast.Node, v reflect.Value, path string, tag reflect.StructTag) {
-	if node = s.unwrap(node, path); node == nil || node.Type() == ast.NullType {
+	node = s.unwrap(node, path)
+	if node == nil || node.Type() == ast.NullType {
+		return
+	}
+	if sink, ok := v.Addr().Interface().(*Sink); ok {
+		s.decodeSink(node, sink, path)
 		return
 	}
 	switch v.Kind() {
@@ -35,7 +40,9 @@ func (s *source) decode(node ast.Node, v reflect.Value, path string, tag reflect
 		v.Set(reflect.New(v.Type().Elem()))
 		s.decode(node, v.Elem(), path, tag)
 	case reflect.Struct:
-		s.decodeStruct(node, v, path)
+		entries := s.entries(node, path)
+		s.decodeFields(entries, v, path)
+		s.refuseOtherKeys(entries, keysOf(v.Type()), path)
 	case reflect.Map:
 		v.Set(reflect.MakeMap(v.Type()))
 		for key, value := range s.entries(node, path) {
@@ -64,23 +71,28 @@ func (s *source) decode(node ast.Node, v reflect.Value, path string, tag reflect
 
 func lineOf(node ast.Node) int { return node.GetToken().Position.Line }
 
+// unwrap returns the value behind anchors, tags and aliases, or nil if there is none.
 func (s *source) unwrap(node ast.Node, path string) ast.Node {
-	for s.steps++; s.steps < maxSteps; s.steps++ {
+	for {
+		s.steps++
+		if s.steps >= maxSteps {
+			s.failf("", "aliases refer to themselves, or expand too far")
+			return nil
+		}
 		switch n := node.(type) {
 		case *ast.AnchorNode:
 			node = n.Value
 		case *ast.TagNode:
 			node = n.Value
 		case *ast.AliasNode:
-			if node = s.anchors[n.Value.GetToken().Value]; node == nil {
+			node = s.anchors[n.Value.GetToken().Value]
+			if node == nil {
 				s.failf(path, "no such anchor; a value that starts with * needs quotes")
 			}
 		default:
 			return node
 		}
 	}
-	s.failf("", "aliases refer to themselves, or expand too far")
-	return nil
 }
 
 // entries returns a mapping's values by key, with those that << merges in.
@@ -91,17 +103,16 @@ func (s *source) entries(node ast.Node, path string) map[string]ast.Node {
 		s.failf(path, "expected keys and values")
 		return entries
 	}
-	for _, merging := range []bool{true, false} {
-		for _, pair := range mapping.Values {
-			if pair.Key.IsMergeKey() != merging {
-				continue
-			}
-			if merging {
-				maps.Copy(entries, s.entries(s.unwrap(pair.Value, path), path))
-				continue
-			}
+	for _, pair := range mapping.Values { // first, so that the mapping's own keys win
+		if pair.Key.IsMergeKey() {
+			maps.Copy(entries, s.entries(s.unwrap(pair.Value, path), path))
+		}
+	}
+	for _, pair := range mapping.Values {
+		if !pair.Key.IsMergeKey() {
 			key := pair.Key.GetToken().Value
-			entries[key], s.lines[join(path, key)] = pair.Value, lineOf(pair.Key)
+			entries[key] = pair.Value
+			s.lines[join(path, key)] = lineOf(pair.Key)
 		}
 	}
 	return entries
@@ -109,29 +120,67 @@ func (s *source) entries(node ast.Node, path string) map[string]ast.Node {
 
 func join(path, key string) string { return strings.TrimPrefix(path+"."+key, ".") }
 
-func (s *source) decodeStruct(node ast.Node, v reflect.Value, path string) {
+// decodeSink decodes the keys that all sinks share, and then those of the sink's type.
+func (s *source) decodeSink(node ast.Node, sink *Sink, path string) {
 	entries := s.entries(node, path)
-	var known []string
-	kind := "" // of a sink; its type comes before the keys that depend on it
-	for field, value := range v.Fields() {
-		key, types := field.Tag.Get("yaml"), strings.Fields(field.Tag.Get("for"))
-		if key == "" || len(types) > 0 && kind != "" && !slices.Contains(types, kind) {
-			continue
-		}
-		known = append(known, key)
-		s.decode(entries[key], value, join(path, key), field.Tag)
-		if delete(entries, key); key == "type" {
-			kind = value.String()
+	s.decodeFields(entries, reflect.ValueOf(sink).Elem(), path)
+	known := keysOf(reflect.TypeFor[Sink]())
+
+	if i := slices.Index(sinkTypeNames(), sink.Type); i >= 0 {
+		sink.Settings = sinkTypes[i].newSettings()
+		settings := reflect.ValueOf(sink.Settings).Elem()
+		s.decodeFields(entries, settings, path)
+		s.refuseOtherKeys(entries, append(known, keysOf(settings.Type())...), path)
+		return
+	}
+	// Without a type, a key is surely wrong only if no type has it.
+	if sink.Type != "" {
+		s.fail(join(path, "type"), expectedOneOf(sinkTypeNames()))
+	}
+	for _, t := range sinkTypes {
+		for _, key := range keysOf(reflect.TypeOf(t.newSettings()).Elem()) {
+			if !slices.Contains(known, key) {
+				known = append(known, key)
+			}
 		}
 	}
+	s.refuseOtherKeys(entries, known, path)
+}
+
+// decodeFields fills the struct v from the entries that its fields name.
+func (s *source) decodeFields(entries map[string]ast.Node, v reflect.Value, path string) {
+	for field, value := range v.Fields() {
+		if key := field.Tag.Get("yaml"); key != "" {
+			s.decode(entries[key], value, join(path, key), field.Tag)
+		}
+	}
+}
+
+func keysOf(structType reflect.Type) (keys []string) {
+	for field := range structType.Fields() {
+		if key := field.Tag.Get("yaml"); key != "" {
+			keys = append(keys, key)
+		}
+	}
+	return keys
+}
+
+func (s *source) refuseOtherKeys(entries map[string]ast.Node, known []string, path string) {
 	for _, key := range slices.Sorted(maps.Keys(entries)) {
+		if slices.Contains(known, key) {
+			continue
+		}
 		shown := join(path, key)
-		if !plainKey.MatchString(key) { // it may be a value that lacks its key
+		if !plainKey.MatchString(key) { // it may be a secret value that lacks its key
 			shown = join(path, "(a key)")
 			s.lines[shown] = s.lines[join(path, key)]
 		}
-		s.failf(shown, "unknown key; expected one of %s", strings.Join(known, ", "))
+		s.failf(shown, "unknown key; %w", expectedOneOf(known))
 	}
+}
+
+func expectedOneOf(allowed []string) error {
+	return errors.New("expected one of " + strings.Join(allowed, ", "))
 }
 
 var plainKey = regexp.MustCompile(`^[\w-]{1,32}$`)
@@ -147,10 +196,11 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 	if err != nil {
 		return err
 	}
-	switch text = strings.TrimSpace(text); into := v.Addr().Interface().(type) {
+	text = strings.TrimSpace(text)
+	switch into := v.Addr().Interface().(type) {
 	case *string:
 		if allowed := strings.Fields(tag.Get("of")); len(allowed) > 0 && !slices.Contains(allowed, text) {
-			return fmt.Errorf("expected one of %s", strings.Join(allowed, ", "))
+			return expectedOneOf(allowed)
 		}
 		*into = text
 	case *Path:
@@ -164,9 +214,7 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 	case *time.Duration:
 		*into, err = when.Age(text)
 	case *int:
-		if *into, err = strconv.Atoi(text); err != nil || *into < 1 {
-			*into, err = 0, errors.New("expected a whole number of 1 or more")
-		}
+		*into, err = parseCount(text)
 	}
 	return err
 }

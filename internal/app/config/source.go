@@ -87,10 +87,7 @@ func (s *source) fail(path string, err error) {
 		s.faults = append(s.faults, fault{path, 0, origin + ": " + text})
 		return
 	}
-	line := s.lines[path]
-	for at := path; line == 0 && at != ""; line = s.lines[at] { // a missing key is reported at its parent
-		at = at[:max(strings.LastIndexAny(at, ".["), 0)]
-	}
+	line := s.nearestLine(path)
 	if path != "" {
 		text = path + ": " + text
 	}
@@ -98,6 +95,14 @@ func (s *source) fail(path string, err error) {
 		text = fmt.Sprintf("%s:%d: %s", s.file, max(line, 1), text)
 	}
 	s.faults = append(s.faults, fault{path, line, termtext.Escape(text)})
+}
+
+// nearestLine returns the line of a path. A key that the file lacks is reported at its parent.
+func (s *source) nearestLine(path string) int {
+	for s.lines[path] == 0 && path != "" {
+		path = path[:max(strings.LastIndexAny(path, ".["), 0)]
+	}
+	return s.lines[path]
 }
 
 func (s *source) failf(path, format string, args ...any) { s.fail(path, fmt.Errorf(format, args...)) }

@@ -100,10 +100,8 @@ func (d *daemon) onStop(cleanup func()) { d.cleanups = append(d.cleanups, cleanu
 
 func (d *daemon) openSinks(audit *slog.Logger) error {
 	for _, s := range d.config.Sinks {
-		route, err := s.Open(config.Outputs{Stdout: d.Stdout, Audit: audit, Log: d.Log})
-		if err != nil && s.Type == config.Index && s.URL == "" {
-			return fmt.Errorf("%w; if the file is damaged, remove it, start once with --replace %s, and run reindex", err, s.Name)
-		} else if err != nil {
+		route, err := s.Open(config.Env{Stdout: d.Stdout, Audit: audit, Log: d.Log})
+		if err != nil {
 			return err
 		}
 		route.Replace = slices.Contains(d.Replace, s.Name)
@@ -152,8 +150,8 @@ func (d *daemon) announce(audit *slog.Logger) error {
 	if err := d.writeRunning(); err != nil {
 		return err
 	}
-	for _, s := range c.OfType(config.JSONL) {
-		d.Log.Info("archiving", "sink", s.Name, "dir", s.Dir)
+	for s, archive := range config.SinksOf[*config.Archive](c) {
+		d.Log.Info("archiving", "sink", s.Name, "dir", archive.Dir)
 	}
 	d.Log.Info("running", "nats", d.running.NATS, "http", d.running.HTTP, "token", c.InData("admin.token"))
 	return nil

@@ -16,6 +16,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // Options says what to hold the archive to.
@@ -26,6 +27,29 @@ type Options struct {
 	Checkpoints []event.Checkpoint
 	// Progress hears of the bytes read from disk.
 	Progress func(int)
+}
+
+// LoadOptions reads the files of trusted public keys, and those with checkpoints.
+func LoadOptions(keyFiles, checkpointFiles []string) (o Options, err error) {
+	for _, file := range keyFiles {
+		keys, err := seal.LoadPublicKeys(file)
+		if err != nil {
+			return o, err
+		}
+		o.Keys = append(o.Keys, keys...)
+	}
+	for _, file := range checkpointFiles {
+		text, err := textfile.Read(file)
+		if err != nil {
+			return o, err
+		}
+		found, err := ParseCheckpoints(text)
+		if err != nil {
+			return o, fmt.Errorf("%s: %w", file, err)
+		}
+		o.Checkpoints = append(o.Checkpoints, found...)
+	}
+	return o, nil
 }
 
 // Archive verifies dir. Its error is for what kept it from looking.

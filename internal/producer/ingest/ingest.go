@@ -48,8 +48,7 @@ type Summary struct {
 
 // Ingester makes the events of one run.
 type Ingester struct {
-	Encoder *encode.Encoder
-
+	encoder        *encode.Encoder
 	opts           Options
 	catalog        *catalog.Catalog
 	maps, defaults []rule
@@ -64,7 +63,7 @@ type Ingester struct {
 func New(o Options) (*Ingester, error) {
 	in := &Ingester{opts: o, catalog: o.Catalog, consumed: map[string]bool{}, warned: map[string]bool{}, leftOut: map[string]bool{}}
 	var faults [3]error
-	in.Encoder, faults[0] = encode.New(encode.Config{Catalog: o.Catalog, Service: o.Service})
+	in.encoder, faults[0] = encode.New(encode.Config{Catalog: o.Catalog, Service: o.Service})
 	in.maps, faults[1] = parseRules("--map", o.Maps)
 	in.defaults, faults[2] = parseRules("--default", o.Defaults)
 	for _, r := range in.maps {
@@ -175,7 +174,7 @@ func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Even
 	}
 
 	scope := encode.Scope{Replica: d.keys[keyReplica].String(), Faults: d.faults[:min(len(d.faults), event.MaxViolations)]}
-	ev := in.Encoder.Encode(scope.In(context.Background()), &encode.Bound{}, &r)
+	ev := in.encoder.Encode(scope.In(context.Background()), &encode.Bound{}, &r)
 	defer ev.Release()
 	if in.summary.Events++; len(ev.Violations) > 0 {
 		in.summary.WithViolations++

@@ -40,8 +40,8 @@ func (p *printer) Add(_ context.Context, ev *encode.Event) error {
 func (p *printer) Finish(context.Context) (uint64, error) { return p.seq, p.w.Flush() }
 
 // Publish returns an output to the stream. Finish gives up when nothing has been stored for as long as patience.
-func Publish(encoder *encode.Encoder, o publish.Options, spool string, patience time.Duration) Output {
-	q := queue.New(encoder, queue.Options{Dir: spool, Report: o.Report})
+func (in *Ingester) Publish(o publish.Options, spool string, patience time.Duration) Output {
+	q := queue.New(in.encoder, queue.Options{Dir: spool, Report: o.Report})
 	return &publisher{q, publish.Start(q, o), patience}
 }
 

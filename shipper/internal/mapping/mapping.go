@@ -5,33 +5,54 @@ package mapping
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 )
 
 // Func maps an event, which is a valid JSON object, to one line of JSON.
 type Func func(event []byte) []byte
 
-// ByName returns the mapping native, ecs or ocsf. The empty name is native.
-func ByName(name string) (Func, error) {
-	switch name {
-	case "", "native":
-		return func(event []byte) []byte { return event }, nil
-	case "ecs":
-		return mapper("slogtrail", toECS), nil
-	case "ocsf":
-		return mapper("unmapped", toOCSF), nil
+type named struct {
+	name string
+	f    Func
+}
+
+// mappings is every mapping, the default first.
+var mappings = []named{
+	{"native", func(event []byte) []byte { return event }},
+	{"ecs", mapper("slogtrail", toECS)},
+	{"ocsf", mapper("unmapped", toOCSF)},
+}
+
+// Names returns the names of the mappings, the default first.
+func Names() []string {
+	var names []string
+	for _, m := range mappings {
+		names = append(names, m.name)
 	}
-	return nil, fmt.Errorf("unknown mapping %q", name)
+	return names
+}
+
+// ByName returns a mapping. The empty name is the default, which changes nothing.
+func ByName(name string) (Func, error) {
+	i := slices.Index(Names(), cmp.Or(name, mappings[0].name))
+	if i < 0 {
+		return nil, fmt.Errorf("unknown mapping %q", name)
+	}
+	return mappings[i].f, nil
 }
 
 // object is a JSON object of any shape.
 type object = map[string]any
 
+// move is an event on its way to another schema. From holds what has not been moved yet.
 type move struct{ from, to object }
 
+// mapper returns a mapping in which fill moves the fields, and what is left goes under the key rest.
 func mapper(rest string, fill func(move)) Func {
 	return func(event []byte) []byte {
 		m := move{to: object{}}

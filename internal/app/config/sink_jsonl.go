@@ -1,0 +1,49 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"time"
+
+	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/jsonl"
+)
+
+// Archive is the settings of a sink of type jsonl.
+type Archive struct {
+	Dir             Path          `yaml:"dir"`
+	Key             Path          `yaml:"key"`
+	MaxFileSize     Size          `yaml:"max_file_size"`
+	CheckpointEvery time.Duration `yaml:"checkpoint_every"`
+	Retention       Retention     `yaml:"retention"`
+}
+
+func (a *Archive) check(c *sinkCheck) {
+	a.Dir = cmp.Or(a.Dir, Path(c.config.InData(c.sink.Name)))
+	a.Key = cmp.Or(a.Key, Path(c.config.InData("archive.key")))
+	a.Retention = cmp.Or(a.Retention, Retention(jsonl.DefaultRetention))
+}
+
+func (a *Archive) traits() traits { return traits{place: a.Dir} }
+
+func (a *Archive) open(s *Sink, env Env) (shipper.Sink, error) {
+	if env.Guest {
+		return nil, fmt.Errorf("it is an archive, which holds each event exactly once; %w", ErrNoGuests)
+	}
+	return jsonl.Open(a.Options(s, env))
+}
+
+// Options returns what package jsonl needs to open, prune or rotate the archive of s.
+func (a *Archive) Options(s *Sink, env Env) jsonl.Options {
+	return jsonl.Options{
+		Dir:             string(a.Dir),
+		KeyFile:         string(a.Key),
+		Name:            s.Name,
+		Filtered:        !s.Filter.isEmpty(),
+		MaxFileBytes:    int64(a.MaxFileSize),
+		Retention:       time.Duration(a.Retention),
+		CheckpointEvery: a.CheckpointEvery,
+		Audit:           env.Audit,
+		Log:             env.Log,
+	}
+}
