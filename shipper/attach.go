@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -17,14 +16,17 @@ const (
 	metaIdentity = "slogtrail.identity"
 )
 
-// attachment is one unbroken reading of the stream for a sink.
+// attachment is one unbroken reading of the stream for a sink. The package
+// comment says what attaching is, and why it is done so.
 type attachment struct {
 	*worker
-	record     *record
-	consumer   jetstream.Consumer
-	created    time.Time
-	backlog    uint64
-	reconnects uint64
+	state       *savedState
+	consumer    jetstream.Consumer
+	startsEmpty bool // no message waited when the consumer was created
+
+	// As they were when it began. A change in either ends it.
+	reconnects      uint64
+	consumerCreated time.Time
 }
 
 func (w *worker) attach(ctx context.Context) (*attachment, error) {
@@ -36,210 +38,169 @@ func (w *worker) attach(ctx context.Context) (*attachment, error) {
 	if err != nil {
 		return nil, err
 	}
-	own, err := w.checkpoint(ctx)
+	checkpoint, err := w.readCheckpoint(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if a.record, err = w.claim(ctx, kv, own.Shared); err != nil {
+	if a.state, err = w.claim(ctx, kv, checkpoint.Shared); err != nil {
 		return nil, err
 	}
-	if own.Shared { // it may have moved on while another shipper held it
-		if own, err = w.checkpoint(ctx); err != nil {
+	if checkpoint.Shared { // it may have moved on while another shipper held it
+		if checkpoint, err = w.readCheckpoint(ctx); err != nil {
 			return nil, err
 		}
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*requestTimeout)
 	defer cancel()
-	return a, a.openConsumer(ctx, own)
+	return a, a.openConsumer(ctx, checkpoint)
 }
 
-func (w *worker) checkpoint(ctx context.Context) (Checkpoint, error) {
+// readCheckpoint asks a store for its checkpoint. Any other sink has none, and
+// counts as shared, since every shipper can reach its receiver.
+func (w *worker) readCheckpoint(ctx context.Context) (Checkpoint, error) {
 	store, isStore := w.Sink.(Store)
 	if !isStore {
 		return Checkpoint{Shared: true}, nil
 	}
-	own := new(Checkpoint)
-	err := w.call(ctx, func(ctx context.Context) (err error) {
-		*own, err = store.Checkpoint(ctx)
+	checkpoint := new(Checkpoint)
+	err := w.callSink(ctx, func(ctx context.Context) (err error) {
+		*checkpoint, err = store.Checkpoint(ctx)
 		return err
 	})
 	if err != nil {
 		w.update(func(s *SinkStats) { s.Error = err.Error() })
 		return Checkpoint{}, fmt.Errorf("read the sink's checkpoint: %w", err)
 	}
-	if w.attempts == 0 {
+	if w.failures == 0 { // any error was from an earlier call of this function
 		w.update(func(s *SinkStats) { s.Error = "" })
 	}
-	return *own, nil
+	return *checkpoint, nil
 }
 
-// openConsumer replaces the sink's consumer by one that starts right after the
-// sink's position. The old one would hold back what was in flight and deliver
-// newer messages first.
-func (a *attachment) openConsumer(ctx context.Context, own Checkpoint) error {
-	stream, err := a.open(ctx)
+// openConsumer finds the sink's position, saves it, and replaces the sink's
+// consumer by one that starts right after it.
+func (a *attachment) openConsumer(ctx context.Context, checkpoint Checkpoint) error {
+	stream, err := a.openStream(ctx)
 	if err != nil {
 		return err
 	}
-	var old *jetstream.ConsumerInfo
-	if c, err := stream.Consumer(ctx, a.Name); err == nil {
-		old = c.CachedInfo()
-	} else if !errors.Is(err, jetstream.ErrConsumerNotFound) {
-		return fmt.Errorf("look up the consumer: %w", err)
-	}
-	if old != nil && old.Config.Metadata[metaIdentity] != own.Identity && old.Config.Metadata[metaIdentity] != "" && !a.Replace {
-		return fmt.Errorf("%w (%s): point the sink back at that one, or give this one another name",
-			ErrNameTaken, old.Config.Metadata[metaIdentity])
-	}
-	at, err := a.locate(ctx, stream, old, own)
+	old, err := a.findConsumer(ctx, stream)
 	if err != nil {
 		return err
 	}
+	if owner := ownerOf(old); owner != "" && owner != checkpoint.Identity && !a.Replace {
+		return fmt.Errorf("%w (%s): point the sink back at that one, or give this one another name", ErrNameTaken, owner)
+	}
+	at, err := a.locate(ctx, stream, old, checkpoint)
+	if err != nil {
+		return err
+	}
+	// Saved first, because the old consumer may be all that knows this position.
 	a.moveTo(at)
 	if err := a.saveState(ctx); err != nil {
 		return err
 	}
 	if old != nil {
-		if err := stream.DeleteConsumer(ctx, a.Name); err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
+		err := stream.DeleteConsumer(ctx, a.Name)
+		if err != nil && !errors.Is(err, jetstream.ErrConsumerNotFound) {
 			return fmt.Errorf("reset the consumer: %w", err)
 		}
 	}
-	metadata := map[string]string{metaSink: "1"}
-	if own.Identity != "" {
-		metadata[metaIdentity] = own.Identity
-	}
-	a.consumer, err = stream.CreateConsumer(ctx, jetstream.ConsumerConfig{
-		Durable: a.Name, Metadata: metadata,
-		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: at.Seq + 1,
-		// One reader, which notices any hole, so acknowledging a batch's last
-		// message is enough, and the server need never send one again.
-		AckPolicy: jetstream.AckAllPolicy, AckWait: 24 * time.Hour, MaxAckPending: 5 * maxBatchEvents,
-	})
+	a.consumer, err = stream.CreateConsumer(ctx, consumerConfig(a.Name, checkpoint.Identity, at))
 	if err != nil {
 		return fmt.Errorf("create the consumer: %w", err)
 	}
-	a.created, a.backlog = a.consumer.CachedInfo().Created, a.consumer.CachedInfo().NumPending
+	a.consumerCreated = a.consumer.CachedInfo().Created
+	a.startsEmpty = a.consumer.CachedInfo().NumPending == 0
 	return nil
 }
 
-// locate finds the sink's position in the stream as it is now, and records what is gone.
-func (a *attachment) locate(ctx context.Context, stream jetstream.Stream, old *jetstream.ConsumerInfo, own Checkpoint) (Position, error) {
-	r := a.record
-	if r.Start.Stored.IsZero() || r.Identity != own.Identity {
-		r.Identity, r.Start = own.Identity, beginning(stream.CachedInfo())
-		r.Position, old = r.Start, nil
+// findConsumer returns the sink's consumer, or nil if it has none.
+func (a *attachment) findConsumer(ctx context.Context, stream jetstream.Stream) (*jetstream.ConsumerInfo, error) {
+	c, err := stream.Consumer(ctx, a.Name)
+	if errors.Is(err, jetstream.ErrConsumerNotFound) {
+		return nil, nil
 	}
-	_, isStore := a.Sink.(Store)
-	_, mine := a.snapshot()
-	at := r.Position
-	switch {
-	case isStore && own.Position.Stored.IsZero():
-		at = r.Start
-	case isStore:
-		at = own.Position
-	case mine.Stored.After(at.Stored) || mine.Stored.Equal(at.Stored) && mine.Seq > at.Seq:
-		at = mine
+	if err != nil {
+		return nil, fmt.Errorf("look up the consumer: %w", err)
 	}
-	at, gaps, err := resume(ctx, stream, at)
+	return c.CachedInfo(), nil
+}
+
+// ownerOf returns the identity of the store for which a consumer was made, or "".
+func ownerOf(c *jetstream.ConsumerInfo) string {
+	if c == nil {
+		return ""
+	}
+	return c.Config.Metadata[metaIdentity]
+}
+
+func consumerConfig(name, identity string, after Position) jetstream.ConsumerConfig {
+	metadata := map[string]string{metaSink: "1"}
+	if identity != "" {
+		metadata[metaIdentity] = identity
+	}
+	return jetstream.ConsumerConfig{
+		Durable: name, Metadata: metadata,
+		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: after.Seq + 1,
+		// There is one reader, which notices any delivery that it misses. So it is enough to
+		// acknowledge a batch's last message, and the server need never send one again.
+		AckPolicy: jetstream.AckAllPolicy, AckWait: 24 * time.Hour, MaxAckPending: 5 * maxBatchEvents,
+	}
+}
+
+// locate finds the sink's position in the stream as it is now, and records a gap for what is gone.
+func (a *attachment) locate(ctx context.Context, stream jetstream.Stream, old *jetstream.ConsumerInfo, checkpoint Checkpoint) (Position, error) {
+	if a.state.Start.Stored.IsZero() || a.state.Identity != checkpoint.Identity {
+		// A new sink, or another store under this name, starts at the oldest message.
+		a.state.Identity = checkpoint.Identity
+		a.state.Start = beginning(stream.CachedInfo())
+		a.state.Position = a.state.Start
+		old = nil
+	}
+	at, gaps, err := resume(ctx, stream, a.knownPosition(checkpoint))
 	if err != nil {
 		return at, err
 	}
-	if gaps == nil && !isStore {
-		return acknowledged(ctx, stream, old, at)
-	}
 	for _, gap := range gaps {
-		a.recordGap(ctx, gap, msgGone)
+		a.recordGap(ctx, gap, eventsGoneMessage)
 	}
-	if gaps != nil && isStore { // so that the gap is told once
-		err = a.call(ctx, func(ctx context.Context) error { return a.Sink.Write(ctx, &Batch{End: at, Backlog: 1}) })
+	switch {
+	case gaps == nil && !a.isStore():
+		return acknowledged(ctx, stream, old, at)
+	case gaps != nil && a.isStore():
+		// The store saves the position after the gap, or the next attach would record
+		// the gap again. A Backlog of zero would say that nothing more is coming.
+		return at, a.callSink(ctx, func(ctx context.Context) error { return a.Sink.Write(ctx, &Batch{End: at, Backlog: 1}) })
 	}
-	return at, err
+	return at, nil
 }
 
-// saveState writes the sink's record if it has changed or its lease is due.
+// knownPosition returns how far the sink has got, before any look at the stream.
+func (a *attachment) knownPosition(checkpoint Checkpoint) Position {
+	if a.isStore() {
+		// Only the store knows what it holds. If it holds nothing, it needs all since it first attached.
+		if checkpoint.Position.Stored.IsZero() {
+			return a.state.Start
+		}
+		return checkpoint.Position
+	}
+	if _, inMemory := a.snapshot(); inMemory.isAfter(a.state.Position) { // the last save failed
+		return inMemory
+	}
+	return a.state.Position
+}
+
+// saveState writes the sink's state if it has changed, or if its lease is due for renewal.
 func (a *attachment) saveState(ctx context.Context) error {
-	r := a.record
+	state := a.state
 	a.mu.Lock()
-	r.Position, r.Moved, r.Error = a.at, a.moved, a.stats.Error
+	state.Position, state.Moved = a.at, a.moved
+	state.Error = a.stats.Error
 	a.mu.Unlock()
-	if r.sinkState == r.saved && (r.Holder == "" || time.Since(r.savedAt) < renewEvery) {
+	leaseDue := state.Holder != "" && time.Since(state.savedAt) >= renewEvery
+	if state.sinkState == state.saved && !leaseDue {
 		return nil
 	}
-	return r.save(ctx)
-}
-
-// ship delivers until ctx ends or the attachment is in doubt, and returns why.
-func (a *attachment) ship(parent context.Context) error {
-	ctx, detach := context.WithCancelCause(parent)
-	_, at := a.snapshot()
-	in := newIntake(ctx, a.worker, at, detach)
-	// A pull is limited in bytes too, so that large events cannot swell the prefetch.
-	reading, err := a.consumer.Consume(in.take,
-		jetstream.PullMaxBytes(max(4<<20, 2*int(a.nc.MaxPayload()))),
-		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { detach(err) }))
-	if err != nil {
-		detach(nil)
-		return fmt.Errorf("consume: %w", err)
-	}
-	a.update(func(s *SinkStats) { s.Attached = true })
-	var watcher sync.WaitGroup
-	watcher.Go(func() {
-		detach(a.watch(ctx, in))
-		a.update(func(s *SinkStats) { s.Attached = false })
-	})
-
-	if _, isStore := a.Sink.(Store); isStore && a.backlog == 0 { // tells it that nothing will come again
-		err = a.deliver(ctx, &parcel{end: at}, in)
-	}
-	for err == nil {
-		var p *parcel
-		if p, err = in.next(ctx); err == nil {
-			err = a.deliver(ctx, p, in)
-		}
-	}
-	detach(err)
-	reading.Stop()
-	watcher.Wait()
-
-	if parent.Err() != nil {
-		a.record.Holder = "" // a standby need not wait
-	}
-	if a.nc.IsConnected() {
-		last, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-		defer cancel()
-		_ = a.saveState(last) // at worst, some events are delivered again
-	}
-	return context.Cause(ctx)
-}
-
-// watch keeps the sink's record fresh and returns when the attachment can no
-// longer be trusted. The client library reports few of these cases itself.
-func (a *attachment) watch(ctx context.Context, in *intake) error {
-	stalled, before := 0, uint64(0)
-	for sleep(ctx, checkEvery) {
-		if !a.nc.IsConnected() || a.nc.Stats().Reconnects != a.reconnects {
-			return nats.ErrDisconnected
-		}
-		// A save that is cut off half-way would leave the record's revision unknown.
-		request, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
-		info, err := a.consumer.Info(request)
-		if err == nil {
-			err = a.saveState(request)
-		}
-		cancel()
-		if err != nil {
-			return err
-		}
-		if info.Created.Sub(a.created).Abs() > time.Second {
-			return errors.New("the consumer was replaced")
-		}
-		taken, blocked := in.progress()
-		if stalled++; blocked || taken != before || info.NumPending == 0 && info.Delivered.Consumer <= taken {
-			stalled, before = 0, taken
-		}
-		if stalled == 3 {
-			return errors.New("the consumer has messages that do not arrive")
-		}
-	}
-	return nil
+	return state.save(ctx)
 }

@@ -1,6 +1,7 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -38,6 +39,7 @@ const (
 	headerStored  = "Slogtrail-Stored"
 )
 
+// setAside stores a dead letter. Its id is the same at each attempt, so JetStream stores it once.
 func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 	seq, stored := strconv.FormatUint(d.Position.Seq, 10), d.Position.Stored.UTC().Format(event.TimeLayout)
 	reason := text.Cut(redact.Text(d.Reason), 1024)
@@ -65,31 +67,39 @@ func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 
 // DeadLetters yields a sink's dead letters, oldest first; for "", those of all sinks.
 func (s *Shipper) DeadLetters(ctx context.Context, sink string) iter.Seq2[DeadLetter, error] {
-	if sink == "" {
-		sink = "*"
-	}
+	subject := s.stream.deadSubject(cmp.Or(sink, "*"))
 	return func(yield func(DeadLetter, error) bool) {
-		stream, err := s.js.Stream(ctx, s.stream.deadName())
-		for seq := uint64(1); err == nil && seq <= stream.CachedInfo().State.LastSeq; seq++ {
-			var msg *jetstream.RawStreamMsg
-			if msg, err = stream.GetMsg(ctx, seq, jetstream.WithGetMsgSubject(s.stream.deadSubject(sink))); err != nil {
-				break
-			}
-			seq = msg.Sequence
-			d := DeadLetter{
-				Seq: seq, Sink: strings.TrimPrefix(msg.Subject, s.stream.deadSubject("")),
-				Reason: msg.Header.Get(headerReason), Subject: msg.Header.Get(headerSubject), Body: msg.Data,
-			}
-			d.Position.Seq, _ = strconv.ParseUint(msg.Header.Get(headerSeq), 10, 64)
-			d.Position.Stored, _ = time.Parse(time.RFC3339Nano, msg.Header.Get(headerStored))
-			if !yield(d, nil) {
-				return
-			}
-		}
-		if err != nil && !errors.Is(err, jetstream.ErrMsgNotFound) && !errors.Is(err, jetstream.ErrStreamNotFound) {
+		err := s.eachDeadLetter(ctx, subject, func(d DeadLetter) bool { return yield(d, nil) })
+		noneLeft := errors.Is(err, jetstream.ErrMsgNotFound) || errors.Is(err, jetstream.ErrStreamNotFound)
+		if err != nil && !noneLeft {
 			yield(DeadLetter{}, fmt.Errorf("read %s: %w", s.stream.deadName(), err))
 		}
 	}
+}
+
+func (s *Shipper) eachDeadLetter(ctx context.Context, subject string, visit func(DeadLetter) (more bool)) error {
+	stream, err := s.js.Stream(ctx, s.stream.deadName())
+	if err != nil {
+		return err
+	}
+	for next := uint64(1); next <= stream.CachedInfo().State.LastSeq; {
+		// With a subject, this returns the first message of it from next on.
+		msg, err := stream.GetMsg(ctx, next, jetstream.WithGetMsgSubject(subject))
+		if err != nil {
+			return err
+		}
+		d := DeadLetter{
+			Seq: msg.Sequence, Sink: strings.TrimPrefix(msg.Subject, s.stream.deadSubject("")),
+			Reason: msg.Header.Get(headerReason), Subject: msg.Header.Get(headerSubject), Body: msg.Data,
+		}
+		d.Position.Seq, _ = strconv.ParseUint(msg.Header.Get(headerSeq), 10, 64)
+		d.Position.Stored, _ = time.Parse(time.RFC3339Nano, msg.Header.Get(headerStored))
+		if !visit(d) {
+			return nil
+		}
+		next = msg.Sequence + 1
+	}
+	return nil
 }
 
 // Retry offers a dead letter to its sink once more and, if the sink accepts it, removes it.
@@ -98,7 +108,7 @@ func (s *Shipper) Retry(ctx context.Context, route Route, d DeadLetter) error {
 	if err != nil {
 		return err
 	}
-	e, err := s.inspect(d.Subject, d.Body, d.Position)
+	e, err := s.eventIn(d.Subject, d.Body, d.Position)
 	if err != nil {
 		return err
 	}

@@ -10,37 +10,34 @@ import (
 	"github.com/slogtrail/slogtrail/internal/event"
 )
 
+// While refused events are held, newer ones are added to them up to these limits.
 const (
-	maxRetryAfter = 5 * time.Minute
-	// Refused events are held, and newer ones added to them, up to these limits.
 	maxHeldEvents = maxBatchEvents
 	maxHeldBytes  = 16 << 20
 )
 
-// errAllRefused marks an attempt in which the receiver accepted nothing after a refusal.
+// errAllRefused marks an attempt that left events held; see [Batch.fates].
 var errAllRefused = errors.New("the receiver refuses every event, so they are kept; check the sink's format and the receiver's settings")
 
-// deliver tries until the sink has the parcel, then acknowledges it. It fails only when ctx ends.
-func (w *worker) deliver(ctx context.Context, p *parcel, in *intake) error {
-	for refusals := 0; ; {
+// deliver tries until the sink has the batch, then acknowledges it. It fails only when ctx ends.
+//
+// Events that are held wait for evidence that the receiver works, and only
+// other events can give that. So each further attempt adds the events that have
+// arrived since. If none have, it adds the last event that the receiver
+// accepted, which then gets there twice.
+func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) error {
+	holding := false
+	mayRepeat := false
+	for {
 		if !sleep(ctx, time.Until(w.notBefore)) {
 			return ctx.Err()
 		}
-		// Whether refused events or the receiver are at fault shows only beside
-		// other events: newer ones or, failing those, one that it accepted before.
-		withControl := false
-		if refusals > 0 {
-			var next *parcel
-			if len(p.events) < maxHeldEvents && p.bytes < maxHeldBytes {
-				next = in.swap()
-			}
-			if next != nil {
-				p.extend(next)
-			}
-			withControl = next == nil && refusals > 1
+		added := false
+		if holding {
+			added = p.addArrived(source)
 		}
-		had := len(p.events)
-		err := w.attempt(ctx, p, withControl)
+		before := len(p.events)
+		err := w.attempt(ctx, p, mayRepeat && !added)
 		if err == nil {
 			break
 		}
@@ -48,101 +45,118 @@ func (w *worker) deliver(ctx context.Context, p *parcel, in *intake) error {
 			return ctx.Err()
 		}
 		if errors.Is(err, errAllRefused) {
-			if refusals++; len(p.events) < had { // it accepted some, so this is no outage yet
-				refusals++
+			tookSome := len(p.events) < before
+			// After a first attempt that got nowhere, one plain retry comes before any repeat.
+			mayRepeat = holding || tookSome
+			holding = true
+			if tookSome { // so this is no outage yet, and needs no pause
 				continue
 			}
 		}
-		w.failed(err)
+		w.noteFailure(err)
 	}
-	w.succeeded()
+	w.noteSuccess()
 	w.moveTo(p.end)
 	if p.last != nil {
-		_ = p.last.Ack() // the position is what counts; a lost one is made good by the next
+		_ = p.last.Ack() // the position is what counts, and the next acknowledgement makes up for a lost one
 	}
 	return nil
 }
 
-// attempt offers the parcel once and removes from it all that is settled.
-func (w *worker) attempt(ctx context.Context, p *parcel, withControl bool) error {
+// addArrived adds what the batcher has gathered meanwhile, and reports whether there was any, and room for it.
+func (p *pendingBatch) addArrived(source *batcher) bool {
+	if len(p.events) >= maxHeldEvents || p.bytes >= maxHeldBytes {
+		return false
+	}
+	next := source.takeBatch()
+	if next == nil {
+		return false
+	}
+	p.extend(next)
+	return true
+}
+
+// attempt offers the batch to the sink once. It removes from p all that needs no
+// further attempt, and returns nil if that is everything.
+func (w *worker) attempt(ctx context.Context, p *pendingBatch, repeatLastAccepted bool) error {
 	for _, gap := range p.gaps {
-		w.recordGap(ctx, gap, msgGone)
+		w.recordGap(ctx, gap, eventsGoneMessage)
 	}
 	p.gaps = nil
-	// Before the write, which moves a store's checkpoint past them.
-	for ; len(p.junk) > 0; p.junk = p.junk[1:] {
-		if err := w.setAside(ctx, p.junk[0]); err != nil {
+	// Before the write, which moves a store's position past them.
+	for len(p.notEvents) > 0 {
+		if err := w.setAside(ctx, p.notEvents[0]); err != nil {
 			return err
 		}
+		p.notEvents = p.notEvents[1:]
 	}
-	if _, isStore := w.Sink.(Store); len(p.events) == 0 && !isStore {
+	if len(p.events) == 0 && !w.isStore() { // a store must still save the position
 		return nil
 	}
 
 	b := &Batch{Events: p.events, End: p.end, Backlog: p.backlog}
-	if withControl && w.control != nil {
-		b.Events = append(slices.Clip(p.events), *w.control)
+	if repeatLastAccepted && w.lastAccepted != nil {
+		b.Events = append(slices.Clip(p.events), *w.lastAccepted)
 	}
-	err := w.call(ctx, func(ctx context.Context) error { return w.Sink.Write(ctx, b) })
-	if errors.Is(err, errAbandoned) { // the sink may still be using b
+	err := w.callSink(ctx, func(ctx context.Context) error { return w.Sink.Write(ctx, b) })
+	if errors.Is(err, errSinkHangs) { // it may still be using b
 		return err
 	}
 	w.noteDiscards(ctx, b)
-	if b.results == nil {
-		if err == nil {
-			w.noteDelivered(p.events)
-			p.events = nil
-		}
-		return err
+	if b.results != nil {
+		return w.applyFates(ctx, p, b, err)
 	}
-	return w.settle(ctx, p, b, err)
+	if err == nil {
+		w.noteDelivered(p.events)
+		p.events = nil
+	}
+	return err
 }
 
-// settle handles a write whose events fared differently.
-func (w *worker) settle(ctx context.Context, p *parcel, b *Batch, err error) error {
-	accepted := func(r result) bool { return r.accepted || err == nil && r.refusal == "" }
-	acceptsTheRest := err == nil && slices.ContainsFunc(b.results, func(r result) bool { return !r.accepted && r.refusal == "" })
-	// Refusals with no acceptance after them may mean that the receiver has begun
-	// to refuse everything. A single one is believed, which spares a resend.
-	unproven := func(r result) bool { return r.refusal != "" && r.accepts == b.accepts && !acceptsTheRest }
-	first := slices.IndexFunc(b.results, unproven)
-	believed := b.accepts > 0 && err == nil && !slices.ContainsFunc(b.results[first+1:], unproven)
-	var kept, delivered []Event
-	var reason string
+// applyFates handles a write whose events fared differently. It leaves in p those that must be sent again.
+func (w *worker) applyFates(ctx context.Context, p *pendingBatch, b *Batch, writeErr error) error {
+	fates := b.fates(writeErr != nil)
+	var taken, kept []Event
+	var heldFor string // the receiver's reason
 	var asideErr error
-	for i, e := range p.events {
-		switch r := b.results[i]; {
-		case accepted(r):
-			delivered = append(delivered, e)
-			continue
-		case r.refusal == "":
-		case unproven(r) && !believed:
-			reason = r.refusal
-		case asideErr == nil:
-			letter := DeadLetter{Reason: r.refusal, Subject: e.subject, Position: e.Position, Body: e.JSON}
-			if asideErr = w.setAside(ctx, letter); asideErr == nil {
-				continue
+	for i, e := range p.events { // not b.Events, which may end in a repeated event
+		switch fates[i] {
+		case delivered:
+			taken = append(taken, e)
+		case unsent:
+			kept = append(kept, e)
+		case held:
+			kept = append(kept, e)
+			heldFor = b.results[i].refusal
+		case deadLetter:
+			if asideErr == nil { // after one failure, the others would only wait out the same timeout
+				asideErr = w.setAside(ctx, DeadLetter{Reason: b.results[i].refusal, Subject: e.subject, Position: e.Position, Body: e.JSON})
+			}
+			if asideErr != nil {
+				kept = append(kept, e)
 			}
 		}
-		kept = append(kept, e)
 	}
-	w.noteDelivered(delivered)
-	switch p.events = kept; {
+	w.noteDelivered(taken)
+	p.events = kept
+	switch {
 	case len(kept) == 0:
 		return nil
-	case reason != "" && err == nil:
-		return fmt.Errorf("%w: %s", errAllRefused, reason)
+	case heldFor != "" && writeErr == nil:
+		return fmt.Errorf("%w: %s", errAllRefused, heldFor)
 	}
-	return errors.Join(err, asideErr)
+	return errors.Join(writeErr, asideErr)
 }
 
 func (w *worker) noteDelivered(events []Event) {
 	if len(events) > 0 {
-		w.control = new(events[len(events)-1])
+		w.lastAccepted = new(events[len(events)-1])
 		w.update(func(s *SinkStats) { s.Delivered += uint64(len(events)) })
 	}
 }
 
+// noteDiscards records an audit.gap for events that the receiver dropped without
+// naming them. It can only say that they were among those of the batch.
 func (w *worker) noteDiscards(ctx context.Context, b *Batch) {
 	for _, d := range b.discarded {
 		w.update(func(s *SinkStats) { s.Discarded += uint64(d.count) })
@@ -153,29 +167,31 @@ func (w *worker) noteDiscards(ctx context.Context, b *Batch) {
 		}
 		gap := event.Gap{Reason: reasonDiscarded, Count: uint64(d.count), FirstStreamSeq: b.Events[0].Position.Seq}
 		for _, e := range b.Events {
-			gap.FirstStreamSeq, gap.LastStreamSeq = min(gap.FirstStreamSeq, e.Position.Seq), max(gap.LastStreamSeq, e.Position.Seq)
+			gap.FirstStreamSeq = min(gap.FirstStreamSeq, e.Position.Seq)
+			gap.LastStreamSeq = max(gap.LastStreamSeq, e.Position.Seq)
 		}
 		w.recordGap(ctx, gap, fmt.Sprintf("the receiver discarded %d events: %s", d.count, d.reason))
 	}
 }
 
-// failed sets the next pause. An outage is reported once, not at each attempt.
-func (w *worker) failed(err error) {
-	pause := min(w.pause.NextBackOff(), w.pause.MaxInterval)
-	if asked, ok := errors.AsType[*retryAfter](err); ok {
-		pause = max(pause, min(asked.pause, maxRetryAfter))
-	}
-	w.notBefore = time.Now().Add(pause)
-	if w.attempts++; w.attempts == 1 {
+// noteFailure sets the next pause. An outage is reported once, not at each attempt.
+func (w *worker) noteFailure(err error) {
+	usual := min(w.pause.NextBackOff(), w.pause.MaxInterval)
+	w.notBefore = time.Now().Add(pauseAfter(err, usual))
+	w.failures++
+	if w.failures == 1 {
 		w.log.Warn("delivery fails; events are kept and retried", "error", err)
 	}
-	w.update(func(s *SinkStats) { s.Failures, s.Error = s.Failures+1, err.Error() })
+	w.update(func(s *SinkStats) {
+		s.Failures++
+		s.Error = err.Error()
+	})
 }
 
-func (w *worker) succeeded() {
-	if w.attempts > 0 {
-		w.log.Info("delivery recovered", "failedAttempts", w.attempts)
-		w.attempts = 0
+func (w *worker) noteSuccess() {
+	if w.failures > 0 {
+		w.log.Info("delivery recovered", "failedAttempts", w.failures)
+		w.failures = 0
 		w.pause.Reset()
 		w.update(func(s *SinkStats) { s.Error = "" })
 	}

@@ -1,9 +1,12 @@
 package shipper
 
 import (
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/schema"
 )
 
@@ -38,4 +41,18 @@ func ParseEvent(data []byte) (Event, error) {
 		JSON: l.JSON, ID: l.ID, Time: l.Time, Action: l.Action, Outcome: schema.Outcome(l.Outcome),
 		Service: l.Service, WorkspaceID: l.WorkspaceID, RunID: l.RunID, Seq: l.Seq, hasPayload: l.HasPayload,
 	}, err
+}
+
+// eventIn returns the event in a message, or why it must be set aside.
+func (s *Shipper) eventIn(subject string, data []byte, at Position) (Event, error) {
+	e, err := ParseEvent(data)
+	if err != nil {
+		return e, fmt.Errorf("not an event: %w", err)
+	}
+	// NATS permissions cover only the subject, so this check extends them to the event.
+	if natsconn.Token(e.Service) != natsconn.ServiceToken(subject, s.stream.Prefix) {
+		return e, errors.New("the event's service is not the one in its subject")
+	}
+	e.Position, e.subject = at, subject
+	return e, nil
 }

@@ -2,8 +2,8 @@ package shipper
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"math"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -26,11 +26,13 @@ func (s *Shipper) Follow(ctx context.Context, route Route, since time.Time) erro
 	return err
 }
 
+// read serves Replay and Follow. It uses a consumer of its own, which the server removes afterwards.
 func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow bool) (taken int, err error) {
-	if route, err = route.checked(); err != nil {
+	route, err = route.checked()
+	if err != nil {
 		return 0, err
 	}
-	stream, err := s.open(ctx)
+	stream, err := s.openStream(ctx)
 	if err != nil {
 		return 0, err
 	}
@@ -38,13 +40,7 @@ func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow
 	if !follow && (state.Msgs == 0 || state.LastTime.Before(since)) {
 		return 0, nil
 	}
-	config := jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: state.LastSeq + 1}
-	if since.After(state.FirstTime) {
-		config = jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &since}
-	} else if !since.IsZero() || !follow {
-		config.OptStartSeq = 1
-	}
-	consumer, err := stream.OrderedConsumer(ctx, config)
+	consumer, err := stream.OrderedConsumer(ctx, startAt(state, since, follow))
 	if err != nil {
 		return 0, fmt.Errorf("read the stream: %w", err)
 	}
@@ -55,27 +51,23 @@ func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow
 	defer messages.Stop()
 
 	var refusals []error
-	var b Batch
-	for size, done := 0, false; !done; {
-		msg, err := messages.Next(jetstream.NextContext(ctx))
+	lastWanted := state.LastSeq
+	if follow {
+		lastWanted = math.MaxUint64
+	}
+	for {
+		events, caughtUp, err := s.readBatch(ctx, messages, &route, lastWanted)
 		if err != nil {
 			return taken, fmt.Errorf("read the stream: %w", err)
 		}
-		meta, err := msg.Metadata()
+		n, refused, err := writeWithRetries(ctx, route.Sink, events)
+		taken += n
 		if err != nil {
-			return taken, fmt.Errorf("read the stream: %w", err)
+			return taken, err
 		}
-		if e, err := s.inspect(msg.Subject(), msg.Data(), Position{meta.Sequence.Stream, meta.Timestamp}); err == nil && route.admit(&e) {
-			b.Events, size = append(b.Events, e), size+len(e.JSON)
-		}
-		done = !follow && (meta.Sequence.Stream >= state.LastSeq || meta.NumPending == 0)
-		if len(b.Events) > 0 && (done || meta.NumPending == 0 || len(b.Events) >= route.Limits.Events || size >= route.Limits.Bytes) {
-			n, refused, err := writePatiently(ctx, route.Sink, b.Events)
-			if taken += n; err != nil {
-				return taken, err
-			}
-			refusals = append(refusals, refused...)
-			b.Events, size = b.Events[:0], 0
+		refusals = append(refusals, refused...)
+		if caughtUp && !follow {
+			break
 		}
 	}
 	if len(refusals) > 0 {
@@ -84,34 +76,72 @@ func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow
 	return taken, nil
 }
 
-// writePatiently makes a few attempts: someone is waiting for the answer.
-func writePatiently(ctx context.Context, sink Sink, events []Event) (taken int, refusals []error, err error) {
+func startAt(state jetstream.StreamState, since time.Time, follow bool) jetstream.OrderedConsumerConfig {
+	switch {
+	case since.After(state.FirstTime):
+		return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &since}
+	case since.IsZero() && follow:
+		return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: state.LastSeq + 1}
+	}
+	return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: 1}
+}
+
+// readBatch returns the route's next events: a full batch, or what there is up to
+// lastWanted or the end of the stream, in which case it has caught up.
+func (s *Shipper) readBatch(ctx context.Context, messages jetstream.MessagesContext, route *Route, lastWanted uint64) (events []Event, caughtUp bool, err error) {
+	size := 0
+	for len(events) < route.Limits.Events && size < route.Limits.Bytes {
+		msg, err := messages.Next(jetstream.NextContext(ctx))
+		if err != nil {
+			return nil, false, err
+		}
+		meta, err := msg.Metadata()
+		if err != nil {
+			return nil, false, err
+		}
+		e, notEvent := s.eventIn(msg.Subject(), msg.Data(), Position{meta.Sequence.Stream, meta.Timestamp})
+		if notEvent == nil && route.admit(&e) {
+			events = append(events, e)
+			size += len(e.JSON)
+		}
+		if meta.Sequence.Stream >= lastWanted || meta.NumPending == 0 {
+			return events, true, nil
+		}
+	}
+	return events, false, nil
+}
+
+// writeWithRetries makes only a few attempts, since someone is waiting for the
+// answer. A refused event is not sent again, and does not become a dead letter.
+func writeWithRetries(ctx context.Context, sink Sink, events []Event) (taken int, refusals []error, err error) {
 	const attempts = 4
+	if len(events) == 0 {
+		return 0, nil, nil
+	}
 	pause := newBackoff(250*time.Millisecond, time.Minute)
 	for attempt := 1; ; attempt++ {
 		b := &Batch{Events: events}
 		err := sink.Write(ctx, b)
 		refusals = append(refusals, b.refusals()...)
 		events = nil
-		for i, e := range b.Events {
-			switch {
-			case b.results != nil && b.results[i].refusal != "":
-			case err == nil || b.results != nil && b.results[i].accepted:
+		for i, fate := range b.fates(err != nil) {
+			switch fate {
+			case delivered:
 				taken++
-			default:
-				events = append(events, e)
+			case unsent:
+				events = append(events, b.Events[i])
 			}
 		}
-		wait := pause.NextBackOff()
-		if asked, ok := errors.AsType[*retryAfter](err); ok {
-			wait = max(wait, min(asked.pause, maxRetryAfter))
+		if err == nil || attempt == attempts {
+			return taken, refusals, err
 		}
-		if err == nil || attempt == attempts || !sleep(ctx, wait) {
+		if !sleep(ctx, pauseAfter(err, pause.NextBackOff())) {
 			return taken, refusals, err
 		}
 	}
 }
 
+// refusals describes each event that was refused, and each discard.
 func (b *Batch) refusals() (all []error) {
 	for i, r := range b.results {
 		if r.refusal != "" {

@@ -13,9 +13,9 @@ import (
 
 // Reasons in the shipper's audit.gap events.
 const (
-	reasonRemoved   = "stream_retention"
+	reasonRetention = "stream_retention"
 	reasonRecreated = "stream_recreated"
-	reasonRewound   = "stream_lost_tail"
+	reasonLostTail  = "stream_lost_tail"
 	reasonDiscarded = "receiver_discarded"
 )
 
@@ -28,35 +28,42 @@ func beginning(info *jetstream.StreamInfo) Position {
 	return p
 }
 
-func removed(first, last uint64) event.Gap {
-	return event.Gap{Reason: reasonRemoved, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
+func retentionGap(first, last uint64) event.Gap {
+	return event.Gap{Reason: reasonRetention, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
 }
 
-// resume checks a sink's position against the stream. It returns the position
-// from which nothing that is there gets skipped, and what is gone. The server
-// itself would jump, or wait, without a word.
+// resume compares a sink's position with the stream. It returns the position to
+// read on from, so that nothing which is there gets skipped, and a gap for what
+// is gone. Left to itself the server would jump ahead, or wait, without a word.
 func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position, []event.Gap, error) {
 	info := stream.CachedInfo()
 	stored, err := storedAt(ctx, stream, at.Seq)
-	if err != nil || stored.Equal(at.Stored) {
+	if err != nil {
 		return at, nil, err
 	}
+	if stored.Equal(at.Stored) { // the very message is still there, and so is all that follows it
+		return at, nil, nil
+	}
+
 	start := beginning(info)
 	var gaps []event.Gap
 	switch {
 	case info.Created.After(at.Stored):
+		// The stream is newer than the position, so it is another stream. All of it is unread.
 		gaps = append(gaps, event.Gap{Reason: reasonRecreated, FirstStreamSeq: at.Seq + 1})
 		at = Position{Stored: start.Stored}
 	case at.Seq > info.State.LastSeq || !stored.IsZero():
+		// The stream ends before the position, or has another message there. So it lost
+		// its newest messages, and all that it has stored since is unread.
 		common, err := lastStoredBy(ctx, stream, at.Stored)
 		if err != nil {
 			return at, nil, err
 		}
-		gaps = append(gaps, event.Gap{Reason: reasonRewound, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq})
+		gaps = append(gaps, event.Gap{Reason: reasonLostTail, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq})
 		at = common
 	}
-	if at.Seq < start.Seq {
-		gaps = append(gaps, removed(at.Seq+1, start.Seq))
+	if at.Seq < start.Seq { // retention has removed messages that the sink had not read
+		gaps = append(gaps, retentionGap(at.Seq+1, start.Seq))
 		at.Seq = start.Seq
 	}
 	return at, gaps, nil
@@ -77,8 +84,8 @@ func storedAt(ctx context.Context, stream jetstream.Stream, seq uint64) (time.Ti
 	return msg.Time, nil
 }
 
-// lastStoredBy finds the newest message that was stored no later than t. A hole
-// counts as later, which errs towards delivering again.
+// lastStoredBy finds, by bisection, the newest message that was stored no later
+// than t. A deleted message counts as later, which errs towards delivering again.
 func lastStoredBy(ctx context.Context, stream jetstream.Stream, t time.Time) (Position, error) {
 	found := beginning(stream.CachedInfo())
 	for low, high := found.Seq+1, stream.CachedInfo().State.LastSeq; low <= high; {
@@ -96,9 +103,10 @@ func lastStoredBy(ctx context.Context, stream jetstream.Stream, t time.Time) (Po
 	return found, nil
 }
 
-// acknowledged moves a position up to the consumer's own account of it, which
-// is fresher than the saved one. Retention moves that account too, so it counts
-// only while its message is still there.
+// acknowledged moves a position up to the last message that the old consumer had
+// acknowledged, which may be newer than the saved position. The server also moves
+// that mark when retention removes unread messages, so the mark counts only while
+// its message is still there.
 func acknowledged(ctx context.Context, stream jetstream.Stream, c *jetstream.ConsumerInfo, at Position) (Position, error) {
 	if c == nil || c.AckFloor.Stream <= at.Seq || c.AckFloor.Consumer == 0 {
 		return at, nil

@@ -34,6 +34,7 @@ type Limits struct {
 
 const maxBatchEvents = 10_000
 
+// checked returns the route with its defaults filled in, or what is wrong with it.
 func (r Route) checked() (Route, error) {
 	l := &r.Limits
 	l.Events, l.Bytes, l.Wait = cmp.Or(l.Events, 2000), cmp.Or(l.Bytes, 2<<20), cmp.Or(l.Wait, 10*time.Millisecond)
@@ -47,13 +48,18 @@ func (r Route) checked() (Route, error) {
 	if err != nil {
 		return r, fmt.Errorf("sink %q: %w", r.Name, err)
 	}
-	if _, isStore := r.Sink.(Store); isStore {
+	if r.isStore() {
 		r.Payload = true
 	}
 	return r, nil
 }
 
-// admit reports whether the route gets e, which it puts in the form to deliver.
+func (r *Route) isStore() bool {
+	_, ok := r.Sink.(Store)
+	return ok
+}
+
+// admit reports whether the route gets e. If so, it removes a payload that the route has not asked for.
 func (r *Route) admit(e *Event) bool {
 	if !r.Filter.Match(e) {
 		return false

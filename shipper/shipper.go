@@ -1,9 +1,3 @@
-// Package shipper reads the audit stream and delivers it to sinks.
-//
-// Each sink has its own durable consumer and goroutine, so a slow one delays no
-// other. A batch is acknowledged only after its sink has it, and failures are
-// retried for ever. The shipper needs no catalog: it ships actions and keys
-// that it does not know.
 package shipper
 
 import (
@@ -46,8 +40,8 @@ type Shipper struct {
 	log      *slog.Logger
 	instance string
 
-	setup  sync.Mutex
-	warned bool
+	setup  sync.Mutex // one worker at a time creates what is missing
+	warned bool       // of the stream's risky settings
 
 	mu      sync.Mutex
 	workers []*worker
@@ -60,7 +54,9 @@ func New(nc *nats.Conn, o Options) (*Shipper, error) {
 	if err != nil {
 		return nil, fmt.Errorf("shipper: %w", err)
 	}
-	s := &Shipper{nc: nc, js: js, stream: o.Stream, log: cmp.Or(o.Log, slog.Default()), instance: cmp.Or(o.Instance, ulid.Make().String())}
+	s := &Shipper{nc: nc, js: js, stream: o.Stream}
+	s.instance = cmp.Or(o.Instance, ulid.Make().String())
+	s.log = cmp.Or(o.Log, slog.Default())
 	s.audit = cmp.Or(o.Audit, s.log)
 	s.stream.Name, s.stream.Prefix = cmp.Or(s.stream.Name, natsconn.DefaultStream), cmp.Or(s.stream.Prefix, natsconn.DefaultPrefix)
 	if err := errors.Join(natsconn.CheckName(s.stream.Name), natsconn.CheckPrefix(s.stream.Prefix)); err != nil {
@@ -100,7 +96,7 @@ func (s *Shipper) Run(ctx context.Context, routes ...Route) error {
 	var wg sync.WaitGroup
 	for i, w := range workers {
 		wg.Go(func() {
-			if errs[i] = w.run(ctx); errs[i] != nil {
+			if errs[i] = w.shipUntilStopped(ctx); errs[i] != nil {
 				stop()
 			}
 		})
@@ -146,14 +142,16 @@ func (s *Shipper) Ready() bool {
 
 // Drain waits until each working sink of Run has what the stream holds now.
 func (s *Shipper) Drain(ctx context.Context) error {
-	stream, err := s.open(ctx)
+	stream, err := s.openStream(ctx)
 	if err != nil {
 		return err
 	}
 	last := stream.CachedInfo().State.LastSeq
 	for _, w := range s.running() {
 		for {
-			if st, at := w.snapshot(); at.Seq >= last || !st.Attached || st.Error != "" {
+			stats, at := w.snapshot()
+			working := stats.Attached && stats.Error == ""
+			if at.Seq >= last || !working {
 				break
 			}
 			if !sleep(ctx, 5*time.Millisecond) {

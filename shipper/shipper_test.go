@@ -225,13 +225,13 @@ func TestWhatOtherToolsPublish(t *testing.T) {
 	s := &sink{}
 	r := start(t, server.URL, shipper.Route{Name: "s", Sink: s})
 	event := run.Next()
-	junk := []string{
+	notEvents := []string{
 		"hello", "", `[1]`, `{"id":"1"}`, event + event, strings.Replace(event, "signed", "\xff", 1),
 		strings.Replace(event, `"service":"api"`, `"service":"billing"`, 1),
 		strings.Replace(event, `"msg"`, `"s\u0065rvice":"billing","msg"`, 1),
 		strings.Replace(event, `"signed in"`, strings.Repeat("[", 100)+strings.Repeat("]", 100), 1),
 	}
-	for _, text := range junk {
+	for _, text := range notEvents {
 		client.SendTo("audit.api.success.auth.login", text)
 	}
 	newer := `{"v":2,"id":"x","time":"2030-01-01T00:00:00+01:00","action":"warp.engage","outcome":"pending","service":"api","novel": [1.0, 2e3]}`
@@ -246,7 +246,7 @@ func TestWhatOtherToolsPublish(t *testing.T) {
 			t.Errorf("dead letter: %+v", d)
 		}
 	}
-	Equal(t, "dead letters", bodies, junk)
+	Equal(t, "dead letters", bodies, notEvents)
 }
 
 func TestARefusedEventIsSetAsideOnlyWhenOthersAreAccepted(t *testing.T) {

@@ -2,6 +2,7 @@ package shipper
 
 import (
 	"context"
+	"errors"
 	"time"
 )
 
@@ -33,14 +34,19 @@ type Checkpoint struct {
 	Shared bool
 }
 
-// Position is a place in the stream. The time tells it from the same sequence
-// number in a stream that was recreated or lost its tail.
+// Position is a message of the stream: its sequence number, and when the stream
+// stored it. The package comment says why both are needed.
 type Position struct {
 	Seq    uint64    `json:"seq"`
 	Stored time.Time `json:"stored"`
 }
 
-// Batch is a run of events in stream order.
+// isAfter orders two positions by time, and by number if the times are equal.
+func (p Position) isAfter(other Position) bool {
+	return p.Stored.After(other.Stored) || p.Stored.Equal(other.Stored) && p.Seq > other.Seq
+}
+
+// Batch is events that follow one another in the stream, and what the sink says of them.
 type Batch struct {
 	Events []Event
 	// End is the position that the batch reaches, counting messages that were
@@ -49,15 +55,17 @@ type Batch struct {
 	// Backlog is how many messages waited in the stream behind the batch.
 	Backlog uint64
 
-	results   []result
+	results   []result // nil until the sink says something of a single event
 	discarded []discard
 	accepts   int // calls of Accept so far
 }
 
+// result is what the sink has said of one event. The zero value is nothing, and
+// then the error of Write decides.
 type result struct {
-	accepted bool
-	refusal  string
-	accepts  int // that came before
+	accepted      bool
+	refusal       string
+	acceptsBefore int // of a refusal: the calls of Accept that came before it
 }
 
 type discard struct {
@@ -72,12 +80,13 @@ func (b *Batch) Accept(i int) {
 }
 
 // Refuse notes that the receiver rejects the content of Events[i]. The event
-// becomes a dead letter once the receiver has shown that it still accepts others.
+// becomes a dead letter once the receiver has shown that it still accepts
+// others. So call Accept and Refuse in the order in which the receiver answered.
 func (b *Batch) Refuse(i int, reason string) {
 	if reason == "" {
 		reason = "refused"
 	}
-	b.note(i, result{refusal: reason, accepts: b.accepts})
+	b.note(i, result{refusal: reason, acceptsBefore: b.accepts})
 }
 
 // Discarded notes that the receiver dropped some accepted events without saying
@@ -103,3 +112,12 @@ type retryAfter struct {
 }
 
 func (e *retryAfter) Unwrap() error { return e.error }
+
+// pauseAfter returns the usual pause or, if err asks for a longer one, that.
+func pauseAfter(err error, usual time.Duration) time.Duration {
+	const longest = 5 * time.Minute
+	if asked, ok := errors.AsType[*retryAfter](err); ok {
+		return max(usual, min(asked.pause, longest))
+	}
+	return usual
+}

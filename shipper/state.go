@@ -10,8 +10,10 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// A lease needs no clocks to agree: its holder rewrites the record every
-// renewEvery, and a standby takes over when it has seen no change for leaseTime.
+// Of several shippers that can reach one sink, only the holder of its lease ships;
+// the others are on standby. A lease needs no clocks to agree: its holder rewrites
+// the sink's state every renewEvery, and a standby takes over when it has seen no
+// change for leaseTime.
 const (
 	renewEvery = 3 * time.Second
 	leaseTime  = 12 * time.Second
@@ -19,61 +21,69 @@ const (
 
 const stateVersion = 1
 
-// sinkState is a sink's record in the bucket. It outlives the consumer and the stream.
+// sinkState is what the bucket holds for a sink. It outlives the consumer and the stream.
 type sinkState struct {
 	V        int       `json:"v"`
-	Holder   string    `json:"holder,omitempty"`
-	Identity string    `json:"identity,omitempty"`
-	Start    Position  `json:"start"` // where the sink first attached
+	Holder   string    `json:"holder,omitempty"`   // the shipper that has the lease
+	Identity string    `json:"identity,omitempty"` // of the store that has the name
+	Start    Position  `json:"start"`              // where the sink first attached
 	Position Position  `json:"position"`
-	Moved    time.Time `json:"moved,omitzero"`
+	Moved    time.Time `json:"moved,omitzero"` // when Position last changed
 	Error    string    `json:"error,omitempty"`
 }
 
 var errLeaseLost = errors.New("another shipper took the sink over")
 
-// record is a sinkState and the right to replace it.
-type record struct {
+// savedState is a sinkState and the revision that it has in the bucket, which
+// is the right to replace it.
+type savedState struct {
 	sinkState
 	kv       jetstream.KeyValue
 	key      string
 	revision uint64
-	saved    sinkState
+	saved    sinkState // as the bucket has it
 	savedAt  time.Time
 }
 
-func loadRecord(ctx context.Context, kv jetstream.KeyValue, sink string) (*record, error) {
-	r := &record{kv: kv, key: sink}
+func loadState(ctx context.Context, kv jetstream.KeyValue, sink string) (*savedState, error) {
+	state := &savedState{kv: kv, key: sink}
 	entry, err := kv.Get(ctx, sink)
 	if errors.Is(err, jetstream.ErrKeyNotFound) {
-		return r, nil
+		return state, nil
 	}
 	if err == nil {
-		r.revision = entry.Revision()
-		err = json.Unmarshal(entry.Value(), &r.sinkState)
-	}
-	if err == nil && r.V > stateVersion {
-		err = fmt.Errorf("format version %d is newer than this release", r.V)
+		err = state.decode(entry)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("read the state of sink %s in bucket %s: %w", sink, kv.Bucket(), err)
 	}
-	return r, nil
+	return state, nil
 }
 
-// save fails with errLeaseLost if anyone else has written the record since.
-func (r *record) save(ctx context.Context) error {
-	r.V = stateVersion
-	value, err := json.Marshal(r.sinkState)
+func (state *savedState) decode(entry jetstream.KeyValueEntry) error {
+	state.revision = entry.Revision()
+	if err := json.Unmarshal(entry.Value(), &state.sinkState); err != nil {
+		return err
+	}
+	if state.V > stateVersion {
+		return fmt.Errorf("format version %d is newer than this release", state.V)
+	}
+	return nil
+}
+
+// save fails with errLeaseLost if anyone else has written the state since.
+func (state *savedState) save(ctx context.Context) error {
+	state.V = stateVersion
+	value, err := json.Marshal(state.sinkState)
 	if err != nil {
 		return err
 	}
 	started := time.Now()
 	var revision uint64
-	if r.revision == 0 {
-		revision, err = r.kv.Create(ctx, r.key, value)
+	if state.revision == 0 {
+		revision, err = state.kv.Create(ctx, state.key, value)
 	} else {
-		revision, err = r.kv.Update(ctx, r.key, value, r.revision)
+		revision, err = state.kv.Update(ctx, state.key, value, state.revision)
 	}
 	if errors.Is(err, jetstream.ErrKeyExists) || errors.Is(err, jetstream.ErrKeyRevisionMismatch) {
 		return errLeaseLost
@@ -81,34 +91,47 @@ func (r *record) save(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("save the sink's state: %w", err)
 	}
-	r.revision, r.saved, r.savedAt = revision, r.sinkState, started
+	state.revision, state.saved, state.savedAt = revision, state.sinkState, started
 	return nil
 }
 
-// claim returns the sink's record, for a shared sink once its lease is ours.
-func (w *worker) claim(ctx context.Context, kv jetstream.KeyValue, shared bool) (*record, error) {
+// claim returns the sink's state. For a shared sink it first takes the lease,
+// and stands by for as long as another shipper keeps renewing it.
+func (w *worker) claim(ctx context.Context, kv jetstream.KeyValue, shared bool) (*savedState, error) {
 	defer w.update(func(s *SinkStats) { s.Standby = false })
-	var seen uint64
-	var since time.Time
+	var revision uint64
+	var unchangedSince time.Time
 	for {
-		r, err := loadRecord(ctx, kv, w.Name)
+		state, err := loadState(ctx, kv, w.Name)
 		if err != nil || !shared {
-			return r, err
+			return state, err
 		}
-		if r.revision != seen {
-			seen, since = r.revision, time.Now()
+		if state.revision != revision {
+			revision = state.revision
+			unchangedSince = time.Now()
 		}
-		if r.Holder == "" || r.Holder == w.instance || time.Since(since) > leaseTime {
-			r.Holder = w.instance
-			if err := r.save(ctx); !errors.Is(err, errLeaseLost) {
-				return r, err
+		if state.Holder == "" || state.Holder == w.instance || time.Since(unchangedSince) > leaseTime {
+			state.Holder = w.instance
+			err := state.save(ctx)
+			if !errors.Is(err, errLeaseLost) { // else another standby was quicker
+				return state, err
 			}
-		} else if st, _ := w.snapshot(); !st.Standby {
-			w.log.Info("another shipper holds the sink; standing by")
-			w.update(func(s *SinkStats) { s.Standby, s.Error = true, "" })
+		} else {
+			w.standBy()
 		}
 		if !sleep(ctx, checkEvery) {
 			return nil, ctx.Err()
 		}
 	}
+}
+
+func (w *worker) standBy() {
+	if stats, _ := w.snapshot(); stats.Standby {
+		return
+	}
+	w.log.Info("another shipper holds the sink; standing by")
+	w.update(func(s *SinkStats) {
+		s.Standby = true
+		s.Error = ""
+	})
 }

@@ -40,7 +40,7 @@ type SinkStatus struct {
 // Status reports on the named sinks. With no names it reports on the sinks of
 // Run or, if Run was not called, on all that have a consumer.
 func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
-	stream, err := s.open(ctx)
+	stream, err := s.openStream(ctx)
 	if err != nil {
 		return Status{}, err
 	}
@@ -53,8 +53,8 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 			consumers[c.Name] = c
 		}
 	}
-	dead, err := s.countDead(ctx)
-	if err = errors.Join(list.Err(), err); err != nil {
+	dead, deadErr := s.countDead(ctx)
+	if err := errors.Join(list.Err(), deadErr); err != nil {
 		return Status{}, fmt.Errorf("list the sinks: %w", err)
 	}
 	if len(sinks) == 0 {
@@ -66,7 +66,10 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 		sinks = slices.Sorted(maps.Keys(consumers))
 	}
 	state := stream.CachedInfo().State
-	status := Status{s.stream.Name, state.Msgs, state.Bytes, state.FirstSeq, state.LastSeq, []SinkStatus{}}
+	status := Status{
+		Stream: s.stream.Name, Messages: state.Msgs, Bytes: state.Bytes,
+		FirstSeq: state.FirstSeq, LastSeq: state.LastSeq, Sinks: []SinkStatus{},
+	}
 	for _, name := range sinks {
 		sink, err := s.sinkStatus(ctx, stream, name, consumers[name])
 		if err != nil {
@@ -98,25 +101,26 @@ func (s *Shipper) countDead(ctx context.Context) (map[string]uint64, error) {
 }
 
 func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name string, c *jetstream.ConsumerInfo) (SinkStatus, error) {
-	r := &record{}
+	state := &savedState{}
 	kv, err := s.js.KeyValue(ctx, s.stream.bucket())
 	if err == nil {
-		r, err = loadRecord(ctx, kv, name)
+		state, err = loadState(ctx, kv, name)
 	}
 	if err != nil && !errors.Is(err, jetstream.ErrBucketNotFound) {
 		return SinkStatus{}, err
 	}
 	info := stream.CachedInfo()
+	// The furthest of what the stream, the saved state and the consumer say.
 	at := beginning(info).Seq
-	if !info.Created.After(r.Position.Stored) {
-		at = max(at, r.Position.Seq)
+	if !info.Created.After(state.Position.Stored) { // else the state is of an earlier stream
+		at = max(at, state.Position.Seq)
 	}
 	if c != nil {
 		at = max(at, c.AckFloor.Stream)
 	}
-	status := SinkStatus{Name: name, Error: r.Error, Backlog: info.State.LastSeq - min(at, info.State.LastSeq)}
+	status := SinkStatus{Name: name, Error: state.Error, Backlog: info.State.LastSeq - min(at, info.State.LastSeq)}
 	for _, st := range s.Stats() {
-		if st.Name == name && !st.Standby { // fresher than the record
+		if st.Name == name && !st.Standby { // fresher than the saved state
 			status.Error = st.Error
 		}
 	}
@@ -127,6 +131,6 @@ func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name 
 	now := beginning(info).Stored // by the server's clock
 	age := max(now.Sub(stored), 0)
 	status.OldestAgeSeconds = age.Seconds()
-	status.Stuck = status.Error != "" || age > stuckAfter && now.Sub(r.Moved) > stuckAfter
+	status.Stuck = status.Error != "" || age > stuckAfter && now.Sub(state.Moved) > stuckAfter
 	return status, nil
 }

@@ -28,8 +28,8 @@ func (s Stream) deadName() string               { return s.Name + "_DEAD" }
 func (s Stream) deadSubject(sink string) string { return s.Prefix + "_dead." + sink }
 func (s Stream) bucket() string                 { return s.Name + "_SINKS" }
 
-// open returns the stream as it is now.
-func (s *Shipper) open(ctx context.Context) (jetstream.Stream, error) {
+// openStream returns the stream as it is now.
+func (s *Shipper) openStream(ctx context.Context) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
 	stream, err := s.js.Stream(ctx, s.stream.Name)
@@ -90,6 +90,7 @@ func (s *Shipper) ensureDead(ctx context.Context, replicas int) (jetstream.Strea
 	})
 }
 
+// ensure returns a stream, which it creates if it is missing and never alters.
 func (s *Shipper) ensure(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
 	stream, err := s.js.Stream(ctx, config.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
@@ -101,6 +102,7 @@ func (s *Shipper) ensure(ctx context.Context, config jetstream.StreamConfig) (je
 	return stream, nil
 }
 
+// risks describes the settings of an existing stream that can lose events.
 func risks(c jetstream.StreamConfig, prefix string) (found []string) {
 	for _, r := range []struct {
 		present bool

@@ -31,19 +31,20 @@ type worker struct {
 	// Pacing outlives an attachment, so that a NATS restart does not reset it.
 	pause     *backoff.ExponentialBackOff
 	notBefore time.Time
-	attempts  int             // failed in a row
-	control   *Event          // the last event that the receiver accepted
-	busy      <-chan struct{} // closed when the latest call of the sink has returned
+	failures  int // attempts to deliver that have failed in a row
+
+	lastAccepted *Event
+	sinkReturned <-chan struct{} // closed when the latest call of the sink has returned
 
 	mu    sync.Mutex
 	stats SinkStats
 	at    Position
-	moved time.Time
+	moved time.Time // when at last changed
 }
 
 func newWorker(s *Shipper, r Route) *worker {
 	longest := time.Minute
-	if _, isStore := r.Sink.(Store); isStore { // there is no remote party to spare
+	if r.isStore() { // there is no remote party to spare
 		longest = 4 * time.Second
 	}
 	return &worker{
@@ -74,15 +75,22 @@ func (w *worker) moveTo(p Position) {
 	w.at, w.moved = p, time.Now()
 }
 
-func (w *worker) run(ctx context.Context) error {
+// shipUntilStopped attaches and ships, over and over. It returns nil when ctx
+// ends, and an error for what no further attempt can mend.
+func (w *worker) shipUntilStopped(ctx context.Context) error {
+	// Fewer failures in a row than this may be only a restart or an election.
+	const reportAt = 3
 	pause := newBackoff(50*time.Millisecond, 2*time.Second)
-	for failures, everAttached := 0, false; ; {
+	failures := 0
+	everAttached := false
+	for {
 		a, err := w.attach(ctx)
 		if err == nil {
-			if failures > 2 {
+			if failures >= reportAt {
 				w.log.Info("attached to the stream")
 			}
-			failures, everAttached = 0, true
+			failures = 0
+			everAttached = true
 			pause.Reset()
 			err = a.ship(ctx)
 			w.log.Debug("detached from the stream", "cause", err)
@@ -95,7 +103,8 @@ func (w *worker) run(ctx context.Context) error {
 		case w.nc.IsClosed():
 			return errors.Join(nats.ErrConnectionClosed, w.nc.LastError())
 		}
-		if failures++; failures == 3 { // the first two may be a restart or an election
+		failures++
+		if failures == reportAt {
 			w.log.Warn("cannot attach to the stream; still trying", "error", err)
 		}
 		if !sleep(ctx, pause.NextBackOff()) {
@@ -104,21 +113,21 @@ func (w *worker) run(ctx context.Context) error {
 	}
 }
 
-// call runs f, a method of the sink, so that neither a panic nor a hang in it
+// callSink runs f, a method of the sink, so that neither a panic nor a hang in it
 // can keep the shipper from going on or stopping. When ctx ends, f has
 // stopGrace to finish.
-func (w *worker) call(ctx context.Context, f func(context.Context) error) error {
-	if w.busy != nil {
+func (w *worker) callSink(ctx context.Context, f func(context.Context) error) error {
+	if w.sinkReturned != nil { // calls must not overlap, even with one that was given up
 		select {
-		case <-w.busy:
+		case <-w.sinkReturned:
 		case <-ctx.Done():
 			return ctx.Err()
 		}
 	}
-	patient, cancel := context.WithCancel(context.WithoutCancel(ctx))
+	sinkCtx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
 	done := make(chan struct{})
-	w.busy = done
+	w.sinkReturned = done
 	var err error
 	go func() {
 		defer close(done)
@@ -127,7 +136,7 @@ func (w *worker) call(ctx context.Context, f func(context.Context) error) error 
 				err = fmt.Errorf("the sink panicked: %v", p)
 			}
 		}()
-		err = f(patient)
+		err = f(sinkCtx)
 	}()
 	select {
 	case <-done:
@@ -138,12 +147,13 @@ func (w *worker) call(ctx context.Context, f func(context.Context) error) error 
 	case <-done:
 		return err
 	case <-time.After(stopGrace):
-		return errAbandoned
+		return errSinkHangs
 	}
 }
 
-var errAbandoned = errors.New("the sink did not return in time")
+var errSinkHangs = errors.New("the sink did not return in time")
 
+// recordGap says that the sink has missed events: in its counters, in the log and in the trail.
 func (w *worker) recordGap(ctx context.Context, gap event.Gap, msg string) {
 	gap.Sink = w.Name
 	w.update(func(s *SinkStats) { s.Gaps++ })
@@ -151,4 +161,4 @@ func (w *worker) recordGap(ctx context.Context, gap event.Gap, msg string) {
 	w.audit.LogAttrs(ctx, slog.LevelError, msg, catalog.Gap.Attr(gap))
 }
 
-const msgGone = "events left the stream before the sink had them"
+const eventsGoneMessage = "events left the stream before the sink had them"

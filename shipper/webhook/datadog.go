@@ -38,7 +38,7 @@ func (s *Sink) datadogEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 func readUnlessPage(receiver string) func(context.Context, *reply, int) verdict {
 	return func(ctx context.Context, r *reply, n int) verdict {
 		if r.code/100 == 2 && r.isPage() {
-			return r.foreign(receiver)
+			return r.notFrom(receiver)
 		}
 		return readStatus(ctx, r, n)
 	}

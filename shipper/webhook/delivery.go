@@ -11,25 +11,27 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// maxBlindRefusals bounds the search for an offending event while the receiver
+// maxRefusalsInARow bounds the search for an offending event while the receiver
 // accepts nothing: it may well refuse everything.
-const maxBlindRefusals = 24
+const maxRefusalsInARow = 24
 
-// delivery is one attempt at one batch.
+// delivery is one attempt at one batch. It tells the batch of each event that the
+// receiver accepts or refuses; the shipper then decides which become dead letters.
 type delivery struct {
 	*Sink
 	batch    *shipper.Batch
 	entries  []entry
-	settled  []bool // by index in the batch
-	accepted bool
-	refusals int // since the last acceptance
+	answered []bool // by index in the batch: the event is accepted or refused
 
-	answer    string // the latest reply
-	objection string // the latest refusal or discard
+	accepted bool // any event, since this was last reset
+	refusals int  // since the last acceptance
+
+	lastReply   string
+	lastRefusal string // or discard
 }
 
 func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
-	d := &delivery{Sink: s, batch: b, settled: make([]bool, len(b.Events)), entries: make([]entry, 0, len(b.Events))}
+	d := &delivery{Sink: s, batch: b, answered: make([]bool, len(b.Events)), entries: make([]entry, 0, len(b.Events))}
 	s.buf = s.buf[:0]
 	for i := range b.Events {
 		e := &b.Events[i]
@@ -47,45 +49,53 @@ func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
 
 var errNothingAccepted = errors.New("the receiver has accepted nothing")
 
-func (d *delivery) run(ctx context.Context) error {
-	for again := true; again; again = d.accepted {
-		if err := d.sendAll(ctx); !errors.Is(err, errNothingAccepted) {
+// sendBatch returns nil once each event is accepted or refused.
+func (d *delivery) sendBatch(ctx context.Context) error {
+	for {
+		err := d.sendUnanswered(ctx)
+		if !errors.Is(err, errNothingAccepted) {
 			return err
 		}
-		// Many bad events in a row look like a bad receiver. Two from further on tell them apart.
-		rest := d.unsettled()
-		d.accepted = false
-		for _, at := range []int{len(rest) - 1, rand.IntN(len(rest))} {
-			if d.refusals = 0; !d.settled[rest[at].index] && !d.accepted {
-				if err := d.send(ctx, rest[at:at+1]); err != nil {
-					return err
-				}
-			}
+		receiverWorks, err := d.sample(ctx)
+		if err != nil {
+			return err
+		}
+		if !receiverWorks {
+			break
 		}
 	}
-	for _, e := range d.unsettled() { // with none accepted after them, the shipper keeps them all
-		d.refuse(e.index, d.objection)
+	// With no acceptance after these refusals, the shipper holds the events and tries again later.
+	for _, e := range d.unanswered() {
+		d.refuse(e.index, d.lastRefusal)
 	}
 	return nil
 }
 
-func (d *delivery) unsettled() []entry {
-	return slices.DeleteFunc(slices.Clone(d.entries), func(e entry) bool { return d.settled[e.index] })
+// sample tells many bad events in a row from a receiver that refuses everything.
+// It sends two events from further on, each alone, and reports whether one was accepted.
+func (d *delivery) sample(ctx context.Context) (accepted bool, err error) {
+	rest := d.unanswered()
+	d.accepted = false
+	for _, e := range []entry{rest[len(rest)-1], rest[rand.IntN(len(rest))]} {
+		d.refusals = 0
+		if d.accepted || d.answered[e.index] {
+			continue
+		}
+		if err := d.send(ctx, []entry{e}); err != nil {
+			return false, err
+		}
+	}
+	return d.accepted, nil
 }
 
-// sendAll sends what is unsettled, in requests that keep to the receiver's limits.
-func (d *delivery) sendAll(ctx context.Context) error {
-	const envelope = 512 // what join may add around entries of one service
-	for rest := d.unsettled(); len(rest) > 0; {
-		n, bytes := 0, 0
-		for ; n < len(rest) && n < d.format.maxEvents; n++ {
-			if bytes += len(rest[n].bytes) + 1; n == 0 || rest[n].service != rest[n-1].service {
-				bytes += envelope
-			}
-			if n > 0 && bytes > d.format.maxBytes {
-				break
-			}
-		}
+func (d *delivery) unanswered() []entry {
+	return slices.DeleteFunc(slices.Clone(d.entries), func(e entry) bool { return d.answered[e.index] })
+}
+
+// sendUnanswered sends what is left, in requests that keep to the receiver's limits.
+func (d *delivery) sendUnanswered(ctx context.Context) error {
+	for rest := d.unanswered(); len(rest) > 0; {
+		n := d.format.fitting(rest)
 		if err := d.send(ctx, rest[:n]); err != nil {
 			return err
 		}
@@ -94,17 +104,34 @@ func (d *delivery) sendAll(ctx context.Context) error {
 	return nil
 }
 
-// send settles entries, halving a request that is refused until the offender is alone.
+// fitting returns how many of the entries go into one request. That is at least one, however large.
+func (f *format) fitting(entries []entry) int {
+	const envelope = 512 // what join may add around the entries of one service
+	entries = entries[:min(len(entries), f.maxEvents)]
+	size := 0
+	for i, e := range entries {
+		size += len(e.bytes) + 1
+		if i == 0 || e.service != entries[i-1].service {
+			size += envelope
+		}
+		if i > 0 && size > f.maxBytes {
+			return i
+		}
+	}
+	return len(entries)
+}
+
+// send gets an answer for each entry. It halves a request that is refused, until the offending event is alone.
 func (d *delivery) send(ctx context.Context, entries []entry) error {
 	for len(entries) > 0 {
-		if d.refusals >= maxBlindRefusals {
+		if d.refusals >= maxRefusalsInARow {
 			return errNothingAccepted
 		}
 		r, err := d.postEvents(ctx, d.batch, entries)
 		if err != nil {
 			return err
 		}
-		d.answer = r.text
+		d.lastReply = r.text
 		v := d.format.read(ctx, r, len(entries))
 		if v.refusal == "" {
 			if entries = d.apply(v, entries); v.err != nil {
@@ -116,10 +143,10 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 			d.refuse(entries[0].index, v.refusal)
 			return nil
 		}
-		if d.refusals++; r.code == http.StatusRequestEntityTooLarge { // spare the next batch the same lesson
+		if d.refusals++; r.code == http.StatusRequestEntityTooLarge { // so that the next batch starts smaller
 			d.format.maxBytes = min(d.format.maxBytes, max(size(entries)/2, 64<<10))
 		}
-		d.objection = v.refusal
+		d.lastRefusal = v.refusal
 		if err := d.send(ctx, entries[:len(entries)/2]); err != nil {
 			return err
 		}
@@ -128,12 +155,12 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 	return nil
 }
 
-// apply notes what a verdict settles and returns the entries that it does not.
+// apply tells the batch what a verdict says of each entry, and returns those that must be sent again.
 func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 	if v.items == nil && v.err != nil {
 		return entries
 	}
-	for i, e := range entries { // first, so that an acceptance in the same reply bears them out
+	for i, e := range entries { // refusals first, so that an acceptance in the same reply counts as coming after them
 		if v.items != nil && v.items[i].state == itemRefused {
 			d.refuse(e.index, v.items[i].reason)
 		}
@@ -141,20 +168,20 @@ func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 	for i, e := range entries {
 		if v.items == nil || v.items[i].state == itemAccepted {
 			d.batch.Accept(e.index)
-			d.settled[e.index], d.accepted, d.refusals = true, true, 0
-		} else if !d.settled[e.index] {
+			d.answered[e.index], d.accepted, d.refusals = true, true, 0
+		} else if !d.answered[e.index] {
 			unsent = append(unsent, e)
 		}
 	}
 	if v.discarded > 0 {
-		d.objection = d.scrub(v.reason)
-		d.batch.Discarded(min(v.discarded, len(entries)), d.objection)
+		d.lastRefusal = d.scrub(v.reason)
+		d.batch.Discarded(min(v.discarded, len(entries)), d.lastRefusal)
 	}
 	return unsent
 }
 
 func (d *delivery) refuse(index int, reason string) {
-	d.settled[index], d.objection = true, d.scrub(reason)
+	d.answered[index], d.lastRefusal = true, d.scrub(reason)
 	d.refusals++
-	d.batch.Refuse(index, d.objection)
+	d.batch.Refuse(index, d.lastRefusal)
 }

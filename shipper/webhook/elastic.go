@@ -41,7 +41,7 @@ func readElastic(ctx context.Context, r *reply, n int) verdict {
 	}
 	var bulk bulkReply
 	if !decode(r, &bulk) || len(bulk.Items) != n {
-		return r.foreign("the _bulk API")
+		return r.notFrom("the _bulk API")
 	}
 	v := verdict{items: make([]item, n)}
 	for i, byAction := range bulk.Items {
@@ -50,19 +50,23 @@ func readElastic(ctx context.Context, r *reply, n int) verdict {
 		switch {
 		case result.FailureStore == "used":
 			v.items[i] = item{itemRefused, "the document was refused and put in the failure store"}
-		case result.Status/100 == 2, result.Status == http.StatusConflict:
+		case result.Status/100 == 2, result.Status == http.StatusConflict: // a conflict is a resend that is stored already
 		case result.Status == http.StatusBadRequest && result.Error.Type != "index_closed_exception":
 			v.items[i] = item{itemRefused, reason}
 		default:
 			v.items[i].state = itemUnsent
-			if v.err != nil {
-				continue
-			}
-			one := r.about(reason)
-			if v.err = one.later().err; result.Status != http.StatusTooManyRequests && result.Status < 500 {
-				v.err = one.misconfigured("check that the index exists, takes writes, and that the user has create_doc").err
+			if v.err == nil {
+				v.err = bulkItemError(r.about(reason), result.Status)
 			}
 		}
 	}
 	return v
+}
+
+// bulkItemError is the error of an item that failed for another reason than its content.
+func bulkItemError(r *reply, status int) error {
+	if status == http.StatusTooManyRequests || status >= 500 {
+		return r.temporary().err
+	}
+	return r.misconfigured("check that the index exists, takes writes, and that the user has create_doc").err
 }

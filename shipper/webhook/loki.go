@@ -70,11 +70,11 @@ func readLoki(ctx context.Context, r *reply, n int) verdict {
 	case r.code == statusIngestionBlocked:
 		return r.misconfigured("an operator has blocked ingestion for this tenant")
 	case r.code/100 == 2:
-		return r.foreign("Loki")
+		return r.notFrom("Loki")
 	case r.code != http.StatusBadRequest:
 		return readStatus(ctx, r, n)
 	case lokiThrottle.Match(r.body): // a 400 can hide entries that were only throttled
-		return r.later()
+		return r.temporary()
 	}
 	// A 400 stores the valid entries and does not say which were not.
 	dropped := lokiDropped(string(r.body), n)

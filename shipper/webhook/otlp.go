@@ -107,7 +107,7 @@ func readOTLP(ctx context.Context, r *reply, n int) verdict {
 	_, rejected, countOK := protoField(partial, rejectedRecords)
 	message, _, _ := protoField(partial, errorMessage)
 	if !ok || !countOK || r.isPage() {
-		return r.foreign("an OTLP receiver")
+		return r.notFrom("an OTLP receiver")
 	}
 	return verdict{discarded: int(min(rejected, uint64(n))), reason: string(message)}
 }

@@ -74,7 +74,7 @@ func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
 	known := decode(r, &hec) && hec.Code != nil
 	switch {
 	case r.code/100 == 2 && (!known || *hec.Code != hecSuccess && *hec.Code != hecQueueFilling && *hec.Code != hecAcksFilling):
-		return r.foreign("Splunk")
+		return r.notFrom("Splunk")
 	case r.code/100 == 2 && s.opts.Splunk.Ack && hec.AckID == nil:
 		return r.misconfigured("switch indexer acknowledgement on for the token, or off for the sink")
 	case r.code/100 == 2 && s.opts.Splunk.Ack:

@@ -13,7 +13,7 @@ import (
 
 // verdict is what a reply means for the entries of its request. The zero value accepts them all.
 type verdict struct {
-	// err ends the attempt; what items does not settle is tried again later.
+	// err ends the attempt; the entries that items does not accept or refuse are tried again later.
 	err error
 	// refusal says that the request was rejected, for the content of some entry or for its size.
 	refusal string
@@ -45,7 +45,7 @@ func readStatus(_ context.Context, r *reply, _ int) verdict {
 	case code == http.StatusBadRequest, code == http.StatusUnprocessableEntity, code == http.StatusRequestEntityTooLarge:
 		return verdict{refusal: r.text}
 	case code == http.StatusRequestTimeout, code == http.StatusTooEarly, code == http.StatusTooManyRequests, code >= 500:
-		return r.later()
+		return r.temporary()
 	case code/100 == 3:
 		return r.misconfigured("redirects are not followed, so set url to the final endpoint")
 	case code == http.StatusUnauthorized, code == http.StatusForbidden:
@@ -59,8 +59,8 @@ func readStatus(_ context.Context, r *reply, _ int) verdict {
 // statusIngestionBlocked is how Loki says that it threw the data away.
 const statusIngestionBlocked = 260
 
-// later is a fault that should pass by itself.
-func (r *reply) later() verdict {
+// temporary is a fault that should pass by itself.
+func (r *reply) temporary() verdict {
 	return verdict{err: shipper.RetryAfter(fmt.Errorf("%s answered %s", r.origin, r.text), retryAfter(r.header, time.Now()))}
 }
 
@@ -70,8 +70,8 @@ func (r *reply) misconfigured(fix string) verdict {
 	return verdict{err: shipper.RetryAfter(err, retryAfter(r.header, time.Now()))}
 }
 
-// foreign is a 2xx that the expected receiver would not have sent, such as a login page.
-func (r *reply) foreign(receiver string) verdict {
+// notFrom is a 2xx that the expected receiver would not have sent, such as a login page.
+func (r *reply) notFrom(receiver string) verdict {
 	return r.misconfigured("that is not how " + receiver + " confirms events, so check the url")
 }
 

@@ -135,17 +135,17 @@ func parseURL(text string) (*url.URL, error) {
 
 // Write implements [shipper.Sink].
 func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
-	return s.newDelivery(b).run(ctx)
+	return s.newDelivery(b).sendBatch(ctx)
 }
 
 // Probe sends one event and returns what the receiver answered.
 func (s *Sink) Probe(ctx context.Context, e shipper.Event) (string, error) {
 	d := s.newDelivery(&shipper.Batch{Events: []shipper.Event{e}})
-	err := d.run(ctx)
-	if err == nil && d.objection != "" {
-		err = errors.New(d.objection)
+	err := d.sendBatch(ctx)
+	if err == nil && d.lastRefusal != "" {
+		err = errors.New(d.lastRefusal)
 	}
-	return d.answer, err
+	return d.lastReply, err
 }
 
 // Close closes idle connections.

@@ -1,0 +1,178 @@
+package shipper
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/slogtrail/slogtrail/internal/event"
+)
+
+// pendingBatch is messages that follow one another in the stream and are not
+// acknowledged yet, sorted by what must be done with them.
+type pendingBatch struct {
+	events    []Event      // to deliver
+	notEvents []DeadLetter // to set aside
+	gaps      []event.Gap  // to record
+
+	end     Position      // of the last message, even if the filter left it out
+	last    jetstream.Msg // that message; to acknowledge it covers all before it
+	backlog uint64        // messages that waited behind it
+
+	// What the batch's limits count.
+	messages int
+	bytes    int
+	began    time.Time
+}
+
+// extend adds the batch that follows p.
+func (p *pendingBatch) extend(next *pendingBatch) {
+	p.events = append(p.events, next.events...)
+	p.notEvents = append(p.notEvents, next.notEvents...)
+	p.gaps = append(p.gaps, next.gaps...)
+	p.end, p.last = next.end, next.last
+	p.backlog = next.backlog
+	p.bytes += next.bytes
+}
+
+// batcher fills the next batch while the sink works on the one before. When that
+// batch is full it stops taking messages, which bounds memory behind a slow sink.
+type batcher struct {
+	w       *worker
+	done    <-chan struct{}
+	detach  func(cause error)
+	arrived chan struct{} // the batch has its first message, or is full
+	emptied chan struct{} // the batch was taken
+
+	mu       sync.Mutex
+	filling  *pendingBatch
+	seq      uint64 // in the stream, of the last message received
+	received uint64 // messages from this consumer
+}
+
+func newBatcher(ctx context.Context, w *worker, at Position, detach func(error)) *batcher {
+	return &batcher{
+		w: w, done: ctx.Done(), detach: detach, seq: at.Seq, filling: &pendingBatch{},
+		arrived: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
+	}
+}
+
+func (b *batcher) full() bool {
+	return b.filling.messages >= b.w.Limits.Events || b.filling.bytes >= b.w.Limits.Bytes
+}
+
+func (b *batcher) progress() (received uint64, full bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.received, b.full()
+}
+
+// receive is the consumer's callback. It blocks while the batch is full.
+func (b *batcher) receive(msg jetstream.Msg) {
+	meta, err := msg.Metadata()
+	if err != nil {
+		b.detach(err)
+		return
+	}
+	at := Position{meta.Sequence.Stream, meta.Timestamp}
+	e, notEvent := b.w.eventIn(msg.Subject(), msg.Data(), at)
+	wanted := notEvent == nil && b.w.admit(&e)
+
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if !b.awaitRoom() {
+		return
+	}
+	// The consumer numbers its deliveries, so a skip in those is a message that
+	// was lost on its way here. A skip in the stream's numbers alone is messages
+	// that the stream no longer has.
+	if meta.Sequence.Consumer != b.received+1 || at.Seq <= b.seq {
+		b.detach(errors.New("a delivery was missed or repeated"))
+		return
+	}
+	p := b.filling
+	if at.Seq > b.seq+1 {
+		p.gaps = append(p.gaps, retentionGap(b.seq+1, at.Seq-1))
+	}
+	b.seq = at.Seq
+	b.received++
+
+	if wanted {
+		p.events = append(p.events, e)
+	} else if notEvent != nil {
+		p.notEvents = append(p.notEvents, DeadLetter{Reason: notEvent.Error(), Subject: msg.Subject(), Position: at, Body: msg.Data()})
+	}
+	p.end, p.last = at, msg
+	p.backlog = meta.NumPending
+	p.bytes += len(msg.Data())
+	p.messages++
+	if p.messages == 1 {
+		p.began = time.Now()
+	}
+	if p.messages == 1 || b.full() {
+		signal(b.arrived)
+	}
+}
+
+// awaitRoom releases the lock while it waits. It returns false if the attachment ends first.
+func (b *batcher) awaitRoom() bool {
+	for b.full() {
+		b.mu.Unlock()
+		select {
+		case <-b.emptied:
+			b.mu.Lock()
+		case <-b.done:
+			b.mu.Lock()
+			return false
+		}
+	}
+	return true
+}
+
+// awaitBatch returns the next batch when it is full or has waited long enough.
+func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
+	for ctx.Err() == nil {
+		var due <-chan time.Time
+		b.mu.Lock()
+		started := b.filling.messages > 0
+		began := b.filling.began
+		full := b.full()
+		b.mu.Unlock()
+		if started {
+			wait := b.w.Limits.Wait - time.Since(began)
+			if full || wait <= 0 {
+				return b.takeBatch(), nil
+			}
+			due = time.After(wait)
+		}
+		select {
+		case <-b.arrived:
+		case <-due:
+		case <-ctx.Done():
+		}
+	}
+	return nil, ctx.Err()
+}
+
+// takeBatch returns the batch as far as it is filled, or nil if it is empty, and begins the next.
+func (b *batcher) takeBatch() *pendingBatch {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	p := b.filling
+	if p.messages == 0 {
+		return nil
+	}
+	b.filling = &pendingBatch{events: make([]Event, 0, len(p.events))}
+	signal(b.emptied)
+	return p
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
