@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 )
@@ -25,7 +26,7 @@ func ReadArchive(ctx context.Context, dir string, damaged func(error), visit fun
 		return fmt.Errorf("%s holds no archive files", dir)
 	}
 	var events []event.Line
-	return seal.Batches(dir, names, 0, func(r *seal.Record, data []byte, err error) error {
+	return chain.Batches(dir, names, 0, func(r *seal.Record, data []byte, err error) error {
 		if err != nil {
 			damaged(err)
 		}

@@ -77,9 +77,9 @@ type Archive struct {
 	mu     sync.Mutex
 	key    seal.Key
 	id     string
-	chain  *chain // nil after a failure, until it is recovered from disk
-	redo   *write // an append that failed, to be finished first
-	fresh  bool   // the next batch goes to a new file
+	writer *writer // nil after a failure, until it is recovered from disk
+	redo   *write  // an append that failed, to be finished first
+	fresh  bool    // the next batch goes to a new file
 	closed bool
 	buf    []byte
 }
@@ -126,29 +126,29 @@ func (a *Archive) path(file string) string { return filepath.Join(a.opts.Dir, fi
 
 // withChain runs f on the recovered chain. After any failure, what is in memory
 // is dropped: the next call goes by what reached the disk, as after a crash.
-func (a *Archive) withChain(f func(*chain) error) (err error) {
+func (a *Archive) withChain(f func(*writer) error) (err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.closed {
 		return fs.ErrClosed
 	}
 	defer func() {
-		if err != nil && a.chain != nil {
-			a.chain.closeFiles()
-			a.chain = nil
+		if err != nil && a.writer != nil {
+			a.writer.closeFiles()
+			a.writer = nil
 		}
 	}()
-	if a.chain == nil {
+	if a.writer == nil {
 		if err := a.recover(); err != nil {
 			return fmt.Errorf("recover archive %s: %w", a.opts.Dir, err)
 		}
 	}
-	return f(a.chain)
+	return f(a.writer)
 }
 
 // Checkpoint implements [shipper.Store].
 func (a *Archive) Checkpoint(context.Context) (own shipper.Checkpoint, err error) {
-	err = a.withChain(func(c *chain) error {
+	err = a.withChain(func(c *writer) error {
 		own = shipper.Checkpoint{Identity: "archive " + a.id, Position: c.position()}
 		return nil
 	})
@@ -158,7 +158,7 @@ func (a *Archive) Checkpoint(context.Context) (own shipper.Checkpoint, err error
 // Announce logs the signed head of the chain as an audit.checkpoint, if events
 // other than checkpoints were archived since the last. Call it before a clean stop.
 func (a *Archive) Announce(ctx context.Context) error {
-	return a.withChain(func(c *chain) error {
+	return a.withChain(func(c *writer) error {
 		if c.memo.Unannounced {
 			c.memo.Unannounced = false
 			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", catalog.Checkpoint.Attr(a.key.Checkpoint(&c.head)))
@@ -187,9 +187,9 @@ func (a *Archive) Close() error {
 		return nil
 	}
 	a.closed = true
-	if a.chain != nil {
-		a.chain.saveMemo()
-		a.chain.closeFiles()
+	if a.writer != nil {
+		a.writer.saveMemo()
+		a.writer.closeFiles()
 	}
 	return a.lock.Close()
 }

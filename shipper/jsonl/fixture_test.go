@@ -61,9 +61,9 @@ func (f *fixture) restart() {
 // kill ends the archive without the courtesies of Close.
 func (f *fixture) kill() {
 	f.mu.Lock()
-	if f.chain != nil {
-		f.chain.closeFiles()
-		f.chain = nil
+	if f.writer != nil {
+		f.writer.closeFiles()
+		f.writer = nil
 	}
 	f.mu.Unlock()
 	Check(f.t, f.Close())

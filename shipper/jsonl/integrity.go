@@ -24,7 +24,7 @@ const (
 
 // checkLive notices that someone else has touched the live files. It then
 // reports that and leaves them, and the next write begins new ones.
-func (c *chain) checkLive() (disturbed bool, err error) {
+func (c *writer) checkLive() (disturbed bool, err error) {
 	if c.data == nil {
 		return false, nil
 	}
@@ -51,7 +51,7 @@ func (c *chain) checkLive() (disturbed bool, err error) {
 	return true, c.abandon(strays, reasonUnsealed)
 }
 
-func (c *chain) disturbance(f *liveFile) (reason string, err error) {
+func (c *writer) disturbance(f *liveFile) (reason string, err error) {
 	held, err := f.Stat()
 	if err != nil {
 		return "", err
@@ -88,7 +88,7 @@ func (a *Archive) straysIn(name seal.Name, sealedData, sealedSeals int64) ([]sea
 	return strays, errors.Join(dataErr, sealErr)
 }
 
-func (c *chain) abandonLive(reason string) error {
+func (c *writer) abandonLive(reason string) error {
 	strays, err := c.straysIn(c.name, c.sealed, c.seals.size)
 	if err != nil {
 		return err
@@ -97,7 +97,7 @@ func (c *chain) abandonLive(reason string) error {
 }
 
 // abandon begins new files with a record that marks bytes as not to be trusted.
-func (c *chain) abandon(strays []seal.Extent, reason string) error {
+func (c *writer) abandon(strays []seal.Extent, reason string) error {
 	if len(strays) == 0 {
 		return nil
 	}
@@ -112,7 +112,7 @@ func (c *chain) abandon(strays []seal.Extent, reason string) error {
 	return nil
 }
 
-func (c *chain) markAbandoned(strays []seal.Extent, reason, lead string) error {
+func (c *writer) markAbandoned(strays []seal.Extent, reason, lead string) error {
 	r := c.next(seal.KindAbandon)
 	r.Abandoned = strays
 	if err := c.extend(r, lead); err != nil {

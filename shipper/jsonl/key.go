@@ -108,7 +108,7 @@ func (a *Archive) moveTo(next seal.Key, lost bool) error {
 	if lost {
 		a.key = next // recovery may have something to sign
 	}
-	return a.withChain(func(c *chain) error {
+	return a.withChain(func(c *writer) error {
 		if c.head.N == 0 || c.head.Key == next.Public() && !lost {
 			a.key = next
 			return nil

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/catalog"
@@ -44,7 +45,7 @@ func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Rec
 		if name.Day > seal.Day(before) || name.Data() == keep {
 			break
 		}
-		tail, err := seal.ReadTail(dir, name)
+		tail, err := chain.ReadTail(dir, name)
 		if err != nil {
 			return p, last, err
 		}
@@ -75,7 +76,7 @@ func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
 	if p, err = Expired(a.opts.Dir, before); err != nil || p.Files == nil {
 		return p, err
 	}
-	err = a.withChain(func(c *chain) (err error) {
+	err = a.withChain(func(c *writer) (err error) {
 		if _, err := c.checkLive(); err != nil {
 			return err
 		}
@@ -108,7 +109,7 @@ func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
 	return p, err
 }
 
-func (c *chain) removeThrough(file string) error {
+func (c *writer) removeThrough(file string) error {
 	through, _ := seal.ParseName(file)
 	names, err := seal.List(c.opts.Dir)
 	if err != nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/oklog/ulid/v2"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
@@ -34,13 +35,13 @@ func (a *Archive) loadID(head seal.Record) error {
 }
 
 // findHead returns the names from the last one with a record on, and that one's tail.
-func (a *Archive) findHead() ([]seal.Name, seal.Tail, error) {
+func (a *Archive) findHead() ([]seal.Name, chain.Tail, error) {
 	names, err := seal.List(a.opts.Dir)
 	if err != nil {
-		return nil, seal.Tail{}, err
+		return nil, chain.Tail{}, err
 	}
 	for i, name := range slices.Backward(names) {
-		tail, err := seal.ReadTail(a.opts.Dir, name)
+		tail, err := chain.ReadTail(a.opts.Dir, name)
 		if err != nil || tail.Head.N > 0 {
 			return names[i:], tail, err
 		}
@@ -48,7 +49,7 @@ func (a *Archive) findHead() ([]seal.Name, seal.Tail, error) {
 			names = names[:i]
 		}
 	}
-	return names, seal.Tail{}, nil
+	return names, chain.Tail{}, nil
 }
 
 // recover rebuilds the chain's end from the disk alone.
@@ -63,8 +64,8 @@ func (a *Archive) recover() error {
 	if err != nil {
 		return err
 	}
-	c := &chain{Archive: a, head: tail.Head}
-	a.chain = c
+	c := &writer{Archive: a, head: tail.Head}
+	a.writer = c
 	if err := c.loadMemo(); err != nil {
 		return err
 	}
@@ -81,7 +82,7 @@ func (a *Archive) recover() error {
 
 // reopen goes on in the last files if all that is unsealed there could be from
 // a crash. Anything else is marked as abandoned, and new files begin.
-func (c *chain) reopen(names []seal.Name, tail seal.Tail) error {
+func (c *writer) reopen(names []seal.Name, tail chain.Tail) error {
 	intact, err := c.checkTail(tail)
 	if err != nil {
 		return err
@@ -89,7 +90,7 @@ func (c *chain) reopen(names []seal.Name, tail seal.Tail) error {
 	var earlier, last []seal.Extent
 	for i, name := range names {
 		if i > 0 || tail.Head.N == 0 {
-			if tail, err = seal.ReadTail(c.opts.Dir, name); err != nil {
+			if tail, err = chain.ReadTail(c.opts.Dir, name); err != nil {
 				return err
 			}
 			intact = true
@@ -115,7 +116,7 @@ func (c *chain) reopen(names []seal.Name, tail seal.Tail) error {
 }
 
 // closeTornLine ends half a seal record, and marks it as abandoned.
-func (c *chain) closeTornLine(torn seal.Extent) error {
+func (c *writer) closeTornLine(torn seal.Extent) error {
 	const end = seal.TornMark
 	line := make([]byte, torn.Length)
 	if _, err := c.seals.ReadAt(line, torn.Offset); err != nil {
@@ -126,7 +127,7 @@ func (c *chain) closeTornLine(torn seal.Extent) error {
 }
 
 // checkTail reports whether the newest sealed data is as its records say.
-func (c *chain) checkTail(tail seal.Tail) (bool, error) {
+func (c *writer) checkTail(tail chain.Tail) (bool, error) {
 	head, batch := tail.Head, tail.Batch
 	if head.N == 0 {
 		return true, nil

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 	"github.com/slogtrail/slogtrail/internal/event"
@@ -93,7 +94,7 @@ func (m *memo) makeRoom() {
 }
 
 // loadMemo reads the saved memo and adds what was sealed after it.
-func (c *chain) loadMemo() error {
+func (c *writer) loadMemo() error {
 	c.memo = new(memo)
 	saved, err := os.ReadFile(c.path(memoFile))
 	ours := err == nil && seal.VerifyJSON(c.key.Public(), memoPurpose, saved) && json.Unmarshal(saved, c.memo) == nil &&
@@ -117,7 +118,7 @@ func (c *chain) loadMemo() error {
 	}
 	from, _ := seal.ParseName(c.memo.File)
 	names = slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(from) < 0 })
-	return seal.Batches(c.opts.Dir, names, c.memo.Record, func(r *seal.Record, data []byte, _ error) error {
+	return chain.Batches(c.opts.Dir, names, c.memo.Record, func(r *seal.Record, data []byte, _ error) error {
 		if r.N > c.head.N { // not ours
 			return nil
 		}
@@ -131,13 +132,13 @@ func (c *chain) loadMemo() error {
 	})
 }
 
-func (c *chain) saveMemoIfDue() {
+func (c *writer) saveMemoIfDue() {
 	if c.memo.sinceSave >= memoEvery {
 		c.saveMemo()
 	}
 }
 
-func (c *chain) saveMemo() {
+func (c *writer) saveMemo() {
 	if c.head.N == 0 {
 		return
 	}

@@ -16,7 +16,7 @@ func (a *Archive) Write(_ context.Context, b *shipper.Batch) error {
 	if b.End.Stored.IsZero() {
 		return errors.New("jsonl: an archive takes no replay: it holds each event once, in stream order")
 	}
-	return a.withChain(func(c *chain) error {
+	return a.withChain(func(c *writer) error {
 		if err := c.write(b); err != nil {
 			return err
 		}
@@ -36,7 +36,7 @@ type pending struct {
 	end   shipper.Position
 }
 
-func (c *chain) write(b *shipper.Batch) error {
+func (c *writer) write(b *shipper.Batch) error {
 	had := c.position()
 	p := pending{lines: c.buf[:0], day: c.name.Day}
 	defer func() { c.buf = p.lines }()
@@ -70,7 +70,7 @@ func (c *chain) write(b *shipper.Batch) error {
 	return c.commit(&p)
 }
 
-func (c *chain) needsNewFile(p *pending, day string, n int) bool {
+func (c *writer) needsNewFile(p *pending, day string, n int) bool {
 	size := c.sealed + int64(len(p.lines))
 	switch {
 	case c.data == nil:
@@ -82,7 +82,7 @@ func (c *chain) needsNewFile(p *pending, day string, n int) bool {
 }
 
 // rotate leaves the live files, after a last look at them.
-func (c *chain) rotate(day string) error {
+func (c *writer) rotate(day string) error {
 	if _, err := c.checkLive(); err != nil {
 		return err
 	}
@@ -93,7 +93,7 @@ func (c *chain) rotate(day string) error {
 }
 
 // commit writes, syncs and seals p, then empties it.
-func (c *chain) commit(p *pending) error {
+func (c *writer) commit(p *pending) error {
 	if p.end.Stored.IsZero() {
 		return nil
 	}
@@ -121,7 +121,7 @@ func (c *chain) commit(p *pending) error {
 
 // place makes p's lines the durable bytes that follow the last seal. What a
 // crash left there is completed if it matches them, and abandoned if not.
-func (c *chain) place(p *pending) error {
+func (c *writer) place(p *pending) error {
 	if _, err := c.checkLive(); err != nil {
 		return err
 	}

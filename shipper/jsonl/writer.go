@@ -12,7 +12,7 @@ import (
 )
 
 // chain is the writable end of an archive.
-type chain struct {
+type writer struct {
 	*Archive
 	head seal.Record
 	memo *memo
@@ -36,18 +36,18 @@ type write struct {
 	bytes  []byte
 }
 
-func (c *chain) position() shipper.Position {
+func (c *writer) position() shipper.Position {
 	return shipper.Position{Seq: c.head.StreamSeq, Stored: c.head.StreamTime}
 }
 
-func (c *chain) unsealed() int64 {
+func (c *writer) unsealed() int64 {
 	if c.data == nil {
 		return 0
 	}
 	return c.data.size - c.sealed
 }
 
-func (c *chain) closeFiles() {
+func (c *writer) closeFiles() {
 	for _, f := range []*liveFile{c.data, c.seals} {
 		if f != nil {
 			_ = f.Close() // all that counts has been synced
@@ -57,7 +57,7 @@ func (c *chain) closeFiles() {
 }
 
 // begin starts the next pair of files.
-func (c *chain) begin(day string) error {
+func (c *writer) begin(day string) error {
 	c.closeFiles()
 	c.name, c.sealed, c.lines, c.fresh = c.name.Next(day), 0, 0, false
 	err := c.openFiles(os.O_EXCL)
@@ -67,7 +67,7 @@ func (c *chain) begin(day string) error {
 	return err
 }
 
-func (c *chain) openFiles(flag int) (err error) {
+func (c *writer) openFiles(flag int) (err error) {
 	if c.data, err = c.openFile(c.name.Data(), flag); err != nil {
 		return err
 	}
@@ -77,7 +77,7 @@ func (c *chain) openFiles(flag int) (err error) {
 	return c.opts.disk.SyncDir(c.opts.Dir)
 }
 
-func (c *chain) openFile(name string, flag int) (*liveFile, error) {
+func (c *writer) openFile(name string, flag int) (*liveFile, error) {
 	f, err := c.opts.disk.OpenFile(c.path(name), os.O_RDWR|os.O_APPEND|os.O_CREATE|flag)
 	if err != nil {
 		return nil, err
@@ -90,7 +90,7 @@ func (c *chain) openFile(name string, flag int) (*liveFile, error) {
 }
 
 // append adds b to f and syncs it.
-func (c *chain) append(f *liveFile, b []byte) error {
+func (c *writer) append(f *liveFile, b []byte) error {
 	n, err := f.Write(b)
 	if err == nil {
 		err = f.Sync()
@@ -123,7 +123,7 @@ func (w *write) finish(disk fsutil.Disk) error {
 }
 
 // next returns a record that follows the head and changes nothing.
-func (c *chain) next(kind string) seal.Record {
+func (c *writer) next(kind string) seal.Record {
 	return seal.Record{
 		Archive: c.id, N: c.head.N + 1, Kind: kind, Time: time.Now().UTC(), Prev: c.head.Hash,
 		File: c.name.Data(), Offset: c.sealed, Line: c.lines,
@@ -132,7 +132,7 @@ func (c *chain) next(kind string) seal.Record {
 }
 
 // extend signs r and makes it the head. Lead is written before it in the same append.
-func (c *chain) extend(r seal.Record, lead string) error {
+func (c *writer) extend(r seal.Record, lead string) error {
 	r.NewKey = c.head.N > 0 && c.head.Key != c.key.Public()
 	if err := c.append(c.seals, append([]byte(lead), r.Sign(c.key)...)); err != nil {
 		return err
@@ -142,7 +142,7 @@ func (c *chain) extend(r seal.Record, lead string) error {
 }
 
 // ready makes sure that files are open and undisturbed, for a record that is no batch.
-func (c *chain) ready() error {
+func (c *writer) ready() error {
 	if _, err := c.checkLive(); err != nil || c.data != nil {
 		return err
 	}
