@@ -29,11 +29,12 @@ type coalescer struct {
 	closing sync.RWMutex // read-held by timers between taking a flood and queueing its event
 }
 
+// flood is an open window: an event went out, and its repeats are being counted.
 type flood struct {
-	timer   *time.Timer
-	repeats uint64
-	sample  *encode.Event // the first repeat, which becomes the closing event
-	bytes   int
+	timer       *time.Timer
+	repeats     uint64
+	firstRepeat *encode.Event // becomes the closing event
+	bytes       int
 }
 
 func newCoalescer(c *catalog.Catalog, asked map[string]time.Duration, appendEvent func(*encode.Event)) (*coalescer, error) {
@@ -48,8 +49,9 @@ func newCoalescer(c *catalog.Catalog, asked map[string]time.Duration, appendEven
 	return &coalescer{windows: windows, append: appendEvent, open: map[string]*flood{}}, nil
 }
 
-// absorb reports whether ev is a repeat that was counted and must not be queued.
-func (c *coalescer) absorb(ev *encode.Event) bool {
+// countRepeat counts ev if it repeats an event whose window is open, and reports
+// whether it did; the event must then not be queued. Otherwise it opens a window.
+func (c *coalescer) countRepeat(ev *encode.Event) bool {
 	window := ev.Coalesce
 	if asked, ok := c.windows[ev.Action]; ok {
 		window = asked
@@ -61,7 +63,7 @@ func (c *coalescer) absorb(ev *encode.Event) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	f := c.open[key]
-	if f != nil && f.sample != nil {
+	if f != nil && f.firstRepeat != nil {
 		f.repeats++
 		return true
 	}
@@ -74,7 +76,7 @@ func (c *coalescer) absorb(ev *encode.Event) bool {
 	}
 	c.bytes += cost
 	if f != nil {
-		f.sample, f.repeats, f.bytes = ev.Clone(), 1, f.bytes+cost
+		f.firstRepeat, f.repeats, f.bytes = ev.Clone(), 1, f.bytes+cost
 		return true
 	}
 	opened := &flood{bytes: cost}
@@ -88,13 +90,14 @@ func (c *coalescer) forget(ev *encode.Event) {
 	key := ev.RepeatKey()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if f := c.open[key]; f != nil && f.sample == nil {
+	if f := c.open[key]; f != nil && f.firstRepeat == nil {
 		f.timer.Stop()
 		delete(c.open, key)
 		c.bytes -= f.bytes
 	}
 }
 
+// expire closes a window whose time is up, unless a flush has closed it already.
 func (c *coalescer) expire(key string, f *flood) {
 	c.closing.RLock()
 	defer c.closing.RUnlock()
@@ -125,8 +128,8 @@ func (c *coalescer) flush(stop bool) {
 }
 
 func (c *coalescer) finish(f *flood) {
-	if f.sample != nil {
-		f.sample.SetRepeats(f.repeats)
-		c.append(f.sample)
+	if f.firstRepeat != nil {
+		f.firstRepeat.SetRepeats(f.repeats)
+		c.append(f.firstRepeat)
 	}
 }

@@ -53,7 +53,7 @@ func (h *Handler) Handle(ctx context.Context, r slog.Record) error {
 	if h.next == nil || !h.next.Enabled(ctx, r.Level) {
 		return nil
 	}
-	if h.bridge != nil && h.bridge.sent(&r) {
+	if h.bridge != nil && h.bridge.madeByLog(&r) {
 		return h.bridge.write(&r)
 	}
 	return h.next.Handle(ctx, r)
@@ -97,6 +97,8 @@ func (h *Handler) Emit(ctx context.Context, msg string, attrs ...slog.Attr) erro
 	return joinInvalid(unclassified, h.trail.queue.Stored(ctx, seq))
 }
 
+// audit makes and queues the event of an audit record, and gives the ordinary log
+// its cleaned form. Seq is zero if the event was dropped, or only counted as a repeat.
 func (h *Handler) audit(ctx context.Context, r *slog.Record, mayCoalesce bool) (seq uint64, unclassified bool, err error) {
 	t := h.trail
 	defer func() {
@@ -109,15 +111,11 @@ func (h *Handler) audit(ctx context.Context, r *slog.Record, mayCoalesce bool) (
 	}()
 	ev := t.encoder.Encode(ctx, &h.bound, r)
 	defer ev.Release()
-	if !mayCoalesce || !t.floods.absorb(ev) {
-		if seq, err = t.append(ev); err != nil && mayCoalesce {
-			t.floods.forget(ev)
-		}
-	}
+	seq, err = t.enqueue(ev, mayCoalesce)
 	unclassified = ev.Unclassified()
 	t.noteViolations(ev)
 	if h.root != nil && h.root.Enabled(ctx, r.Level) {
-		// Through root: what With bound is in the event as far as it is allowed.
+		// Not through next, which would add what With bound, unchecked.
 		if err := h.root.Handle(ctx, ev.Cleaned(r)); err != nil {
 			t.report(nextError(err))
 		}

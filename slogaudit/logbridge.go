@@ -60,8 +60,8 @@ func reachesDefault(v reflect.Value, depth int) bool {
 	return false
 }
 
-// sent reports whether package log made r, and so holds its lock now.
-func (*logBridge) sent(r *slog.Record) bool {
+// madeByLog reports whether package log made r, and so holds its lock now.
+func (*logBridge) madeByLog(r *slog.Record) bool {
 	if r.NumAttrs() > 0 {
 		return false
 	}

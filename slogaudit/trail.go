@@ -48,16 +48,16 @@ func newTrail(o Options) (*trail, error) {
 	}
 	plans := catalog.Of(cmp.Or(o.Catalog, actions.Catalog()))
 	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions, Report: t.report}
-	var faults [4]error
-	faults[0] = destination.Check()
-	t.encoder, faults[1] = encode.New(encode.Config{
+	destinationErr := destination.Check()
+	var encoderErr, coalesceErr, limitErr error
+	t.encoder, encoderErr = encode.New(encode.Config{
 		Catalog: plans, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID, Rename: o.Rename,
 	})
-	t.floods, faults[2] = newCoalescer(plans, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
+	t.floods, coalesceErr = newCoalescer(plans, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
 	if o.MaxQueueBytes < 0 {
-		faults[3] = errors.New("MaxQueueBytes is negative")
+		limitErr = errors.New("MaxQueueBytes is negative")
 	}
-	if err := errors.Join(faults[:]...); err != nil {
+	if err := errors.Join(destinationErr, encoderErr, coalesceErr, limitErr); err != nil {
 		return nil, fmt.Errorf("slogaudit: %w", err)
 	}
 	t.queue = queue.New(t.encoder, queue.Options{Dir: o.SpoolDir, MaxBytes: o.MaxQueueBytes, Report: t.report})
@@ -72,17 +72,31 @@ func programName() string {
 	return strings.TrimSuffix(filepath.Base(os.Args[0]), ".exe")
 }
 
-func (t *trail) append(ev *encode.Event) (uint64, error) {
-	seq, err := t.queue.Append(ev)
-	if err != nil && errors.Is(err, ErrClosed) { // the queue tells of a full queue, but no gap can follow this
+// enqueue queues ev, unless it only counts as a repeat in a flood.
+func (t *trail) enqueue(ev *encode.Event, mayCoalesce bool) (seq uint64, err error) {
+	if mayCoalesce {
+		counted := t.floods.countRepeat(ev)
+		if counted {
+			return 0, nil
+		}
+	}
+	seq, err = t.queue.Append(ev)
+	if err == nil {
+		return seq, nil
+	}
+	if errors.Is(err, ErrClosed) { // the queue reports that it is full, but no gap can follow this drop
 		t.report(err)
 	}
-	return seq, err
+	if mayCoalesce {
+		t.floods.forget(ev)
+	}
+	return 0, err
 }
 
 func (t *trail) report(err error) {
+	inProgress := t.reporting.Add(1)
 	defer t.reporting.Add(-1)
-	if t.reporting.Add(1) > 1 && reentered() { // a callback that logs audit records would never end
+	if inProgress > 1 && reentered() { // a callback that logs audit records would never end
 		return
 	}
 	defer func() { _ = recover() }() // a faulty callback must not break a request

@@ -1,8 +1,3 @@
-// Package jsonl is the archive: plain JSONL files that hold each event exactly
-// once, and beside them a chain of signed seal records.
-//
-// Files are only ever appended to. A batch is written, synced, sealed and synced
-// again before it is acknowledged, and the last seal is the checkpoint.
 package jsonl
 
 import (
@@ -71,17 +66,17 @@ type Archive struct {
 	opts   Options
 	lock   io.Closer
 	faults atomic.Uint64
-	stop   context.CancelFunc
-	tender sync.WaitGroup
+	stop   context.CancelFunc // ends upkeepLoop
+	upkeep sync.WaitGroup
 
-	mu     sync.Mutex
-	key    seal.Key
-	id     string
-	writer *writer // nil after a failure, until it is recovered from disk
-	redo   *write  // an append that failed, to be finished first
-	fresh  bool    // the next batch goes to a new file
-	closed bool
-	buf    []byte
+	mu           sync.Mutex
+	key          seal.Key
+	id           string
+	writer       *writer       // nil after a failure, until it is recovered from disk
+	failedAppend *failedAppend // to be finished before recovery looks at the files
+	wantsNewFile bool          // for the next batch
+	closed       bool
+	buf          []byte
 }
 
 // Open locks the archive, checks its end and starts enforcing retention.
@@ -93,17 +88,19 @@ func Open(o Options) (*Archive, error) {
 	a.checkModes()
 	ctx, stop := context.WithCancel(context.Background())
 	a.stop = stop
-	a.tender.Go(func() { a.tend(ctx) })
+	a.upkeep.Go(func() { a.upkeepLoop(ctx) })
 	return a, nil
 }
 
+// open locks the archive and loads its key, with findKey, and its id. Recovery waits for the first use.
 func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error) {
 	o, err := o.withDefaults()
 	if err != nil {
 		return nil, err
 	}
 	a := &Archive{opts: o, stop: func() {}}
-	if err = fsutil.MakeDir(o.Dir); err == nil {
+	err = fsutil.MakeDir(o.Dir)
+	if err == nil {
 		a.lock, err = fsutil.Lock(a.path(seal.LockFile), time.Second)
 	}
 	if err != nil {
@@ -124,9 +121,10 @@ func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error
 
 func (a *Archive) path(file string) string { return filepath.Join(a.opts.Dir, file) }
 
-// withChain runs f on the recovered chain. After any failure, what is in memory
-// is dropped: the next call goes by what reached the disk, as after a crash.
-func (a *Archive) withChain(f func(*writer) error) (err error) {
+// withWriter calls f with the writer, which it first recovers if there is none.
+// After any failure it drops the writer, so that the next call goes by what
+// reached the disk, as after a crash.
+func (a *Archive) withWriter(f func(*writer) error) (err error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.closed {
@@ -147,21 +145,21 @@ func (a *Archive) withChain(f func(*writer) error) (err error) {
 }
 
 // Checkpoint implements [shipper.Store].
-func (a *Archive) Checkpoint(context.Context) (own shipper.Checkpoint, err error) {
-	err = a.withChain(func(c *writer) error {
-		own = shipper.Checkpoint{Identity: "archive " + a.id, Position: c.position()}
+func (a *Archive) Checkpoint(context.Context) (checkpoint shipper.Checkpoint, err error) {
+	err = a.withWriter(func(w *writer) error {
+		checkpoint = shipper.Checkpoint{Identity: "archive " + a.id, Position: w.position()}
 		return nil
 	})
-	return own, err
+	return checkpoint, err
 }
 
 // Announce logs the signed head of the chain as an audit.checkpoint, if events
 // other than checkpoints were archived since the last. Call it before a clean stop.
 func (a *Archive) Announce(ctx context.Context) error {
-	return a.withChain(func(c *writer) error {
-		if c.memo.Unannounced {
-			c.memo.Unannounced = false
-			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", catalog.Checkpoint.Attr(a.key.Checkpoint(&c.head)))
+	return a.withWriter(func(w *writer) error {
+		if w.resends.Unannounced {
+			w.resends.Unannounced = false
+			a.opts.Audit.LogAttrs(ctx, slog.LevelInfo, "archive checkpoint", catalog.Checkpoint.Attr(a.key.Checkpoint(&w.head)))
 		}
 		return nil
 	})
@@ -180,7 +178,7 @@ func (a *Archive) reportFault(msg string, details event.Integrity) {
 // Close releases the archive. All that Write accepted is on disk already.
 func (a *Archive) Close() error {
 	a.stop()
-	a.tender.Wait()
+	a.upkeep.Wait()
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.closed {
@@ -188,18 +186,18 @@ func (a *Archive) Close() error {
 	}
 	a.closed = true
 	if a.writer != nil {
-		a.writer.saveMemo()
+		a.writer.saveResendFilter()
 		a.writer.closeFiles()
 	}
 	return a.lock.Close()
 }
 
-// tend does the archive's chores.
-func (a *Archive) tend(ctx context.Context) {
+// upkeepLoop answers requests to prune, logs checkpoints and enforces retention.
+func (a *Archive) upkeepLoop(ctx context.Context) {
 	requests, checkpoints := time.NewTicker(200*time.Millisecond), time.NewTicker(a.opts.CheckpointEvery)
 	defer requests.Stop()
 	defer checkpoints.Stop()
-	retention := time.After(0)
+	retention := time.After(0) // at once, and then never again if it is off
 	for {
 		var err error
 		select {

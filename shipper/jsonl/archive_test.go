@@ -44,10 +44,14 @@ func TestASecondWriterIsRefused(t *testing.T) {
 
 func TestHoldsAResentEventOnce(t *testing.T) {
 	for name, between := range map[string]func(*fixture){
-		"running":        func(*fixture) {},
-		"restarted":      (*fixture).restart,
-		"killed":         func(f *fixture) { f.kill(); f.open() },
-		"memo is forged": func(f *fixture) { f.Close(); f.edit(memoFile, strings.NewReplacer("[1,1]", "[1,9]").Replace); f.open() },
+		"running":   func(*fixture) {},
+		"restarted": (*fixture).restart,
+		"killed":    func(f *fixture) { f.kill(); f.open() },
+		"resend filter is forged": func(f *fixture) {
+			f.Close()
+			f.edit(resendFile, strings.NewReplacer("[1,1]", "[1,9]").Replace)
+			f.open()
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			f := newFixture(t, Options{})

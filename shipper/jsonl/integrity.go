@@ -22,41 +22,43 @@ const (
 	reasonKeyLost     = "key_lost"
 )
 
-// checkLive notices that someone else has touched the live files. It then
-// reports that and leaves them, and the next write begins new ones.
-func (c *writer) checkLive() (disturbed bool, err error) {
-	if c.data == nil {
+// leaveIfDisturbed checks whether someone else has touched the live files. If so,
+// it reports that and closes them, and the next write begins new ones.
+func (w *writer) leaveIfDisturbed() (disturbed bool, err error) {
+	if w.data == nil {
 		return false, nil
 	}
-	var strays []seal.Extent
-	for _, f := range []*liveFile{c.data, c.seals} {
-		reason, err := c.disturbance(f)
+	for _, f := range []*liveFile{w.data, w.seals} {
+		reason, err := w.disturbance(f)
 		if err != nil {
 			return false, err
 		}
-		if reason == reasonGone && c.gzippedWhole(f) { // an idle archive's last file, compressed in good faith
+		if reason == reasonGone && w.gzippedWhole(f) { // an idle archive's last file, compressed in good faith
 			disturbed = true
 		} else if reason != "" {
 			disturbed = true
-			c.reportFault("the live archive file was disturbed; a new one begins", event.Integrity{Reason: reason, File: f.name})
+			w.reportFault("the live archive file was disturbed; a new one begins", event.Integrity{Reason: reason, File: f.name})
 		}
 	}
 	if !disturbed {
 		return false, nil
 	}
-	if strays, err = c.straysIn(c.name, c.sealed, c.seals.size); err != nil {
+	extents, err := w.unsealedIn(w.name, w.sealed, w.seals.size)
+	if err != nil {
 		return true, err
 	}
-	c.closeFiles()
-	return true, c.abandon(strays, reasonUnsealed)
+	w.closeFiles()
+	return true, w.abandon(extents, reasonUnsealed)
 }
 
-func (c *writer) disturbance(f *liveFile) (reason string, err error) {
+// disturbance compares an open file with what we wrote, and with the file of its
+// name. It returns the reason for an audit.integrity event, or "".
+func (w *writer) disturbance(f *liveFile) (reason string, err error) {
 	held, err := f.Stat()
 	if err != nil {
 		return "", err
 	}
-	named, err := os.Stat(c.path(f.name))
+	named, err := os.Stat(w.path(f.name))
 	switch {
 	case errors.Is(err, os.ErrNotExist), err == nil && !os.SameFile(held, named):
 		return reasonGone, nil
@@ -80,46 +82,47 @@ func (a *Archive) gzippedWhole(f *liveFile) bool {
 	return a.gzipped(f.name) && err == nil && held.Length == f.size
 }
 
-// straysIn describes what a pair of files holds beyond the given offsets.
-func (a *Archive) straysIn(name seal.Name, sealedData, sealedSeals int64) ([]seal.Extent, error) {
+// unsealedIn describes what a pair of files holds beyond the given offsets.
+func (a *Archive) unsealedIn(name seal.Name, sealedData, sealedSeals int64) ([]seal.Extent, error) {
 	data, dataErr := seal.Digest(a.opts.Dir, name.Data(), sealedData, math.MaxInt64)
 	seals, sealErr := seal.Digest(a.opts.Dir, name.Seal(), sealedSeals, math.MaxInt64)
-	strays := slices.DeleteFunc([]seal.Extent{data, seals}, func(e seal.Extent) bool { return e.Length == 0 })
-	return strays, errors.Join(dataErr, sealErr)
+	extents := slices.DeleteFunc([]seal.Extent{data, seals}, func(e seal.Extent) bool { return e.Length == 0 })
+	return extents, errors.Join(dataErr, sealErr)
 }
 
-func (c *writer) abandonLive(reason string) error {
-	strays, err := c.straysIn(c.name, c.sealed, c.seals.size)
+// abandonUnsealed abandons what the live files hold beyond their last record.
+func (w *writer) abandonUnsealed(reason string) error {
+	extents, err := w.unsealedIn(w.name, w.sealed, w.seals.size)
 	if err != nil {
 		return err
 	}
-	return c.abandon(strays, reason)
+	return w.abandon(extents, reason)
 }
 
 // abandon begins new files with a record that marks bytes as not to be trusted.
-func (c *writer) abandon(strays []seal.Extent, reason string) error {
-	if len(strays) == 0 {
+func (w *writer) abandon(extents []seal.Extent, reason string) error {
+	if len(extents) == 0 {
 		return nil
 	}
-	if err := c.begin(c.name.Day); err != nil {
+	if err := w.beginFiles(w.name.Day); err != nil {
 		return err
 	}
-	for some := range slices.Chunk(strays, 200) { // a record has a size limit
-		if err := c.markAbandoned(some, reason, ""); err != nil {
+	for some := range slices.Chunk(extents, 200) { // a record has a size limit
+		if err := w.markAbandoned(some, reason, ""); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (c *writer) markAbandoned(strays []seal.Extent, reason, lead string) error {
-	r := c.next(seal.KindAbandon)
-	r.Abandoned = strays
-	if err := c.extend(r, lead); err != nil {
+func (w *writer) markAbandoned(extents []seal.Extent, reason, lead string) error {
+	r := w.nextRecord(seal.KindAbandon)
+	r.Abandoned = extents
+	if err := w.appendRecord(r, lead); err != nil {
 		return err
 	}
-	for _, e := range strays {
-		c.reportFault("bytes in the archive that no seal covers were marked as abandoned",
+	for _, e := range extents {
+		w.reportFault("bytes in the archive that no seal covers were marked as abandoned",
 			event.Integrity{Reason: reason, File: e.File, Offset: e.Offset, Bytes: e.Length})
 	}
 	return nil
@@ -128,7 +131,7 @@ func (c *writer) markAbandoned(strays []seal.Extent, reason, lead string) error 
 // checkModes reports files that others can read or write. It leaves them as they are.
 func (a *Archive) checkModes() {
 	report := func(file string) {
-		a.fresh = true
+		a.wantsNewFile = true
 		a.reportFault("others than the owner have access to the archive or its key; fix it with chmod go=",
 			event.Integrity{Reason: reasonPermissions, File: file})
 	}

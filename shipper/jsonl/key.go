@@ -88,6 +88,7 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 	return fsutil.OS{}.SyncDir(filepath.Dir(file))
 }
 
+// loadOldKey is loadKey for a rotation. It holds the user to what they said of the key being lost.
 func (a *Archive) loadOldKey(head seal.Record, lost bool) (err error) {
 	if next, err := seal.LoadKey(nextKeyFile(a.opts.KeyFile)); err == nil && head.Key == next.Public() {
 		a.key = next // this chain moved before the interruption
@@ -103,29 +104,30 @@ func (a *Archive) loadOldKey(head seal.Record, lost bool) (err error) {
 	return nil
 }
 
+// moveTo writes the record with which the chain changes to the next key.
 func (a *Archive) moveTo(next seal.Key, lost bool) error {
 	old := a.key
 	if lost {
 		a.key = next // recovery may have something to sign
 	}
-	return a.withChain(func(c *writer) error {
-		if c.head.N == 0 || c.head.Key == next.Public() && !lost {
+	return a.withWriter(func(w *writer) error {
+		if w.head.N == 0 || w.head.Key == next.Public() && !lost {
 			a.key = next
 			return nil
 		}
-		if err := c.ready(); err != nil {
+		if err := w.ensureLive(); err != nil {
 			return err
 		}
-		r := c.next(seal.KindKey)
+		r := w.nextRecord(seal.KindKey)
 		if !lost {
 			r.Endorse(old, next)
 		}
 		a.key = next
-		if err := c.extend(r, ""); err != nil {
+		if err := w.appendRecord(r, ""); err != nil {
 			return err
 		}
 		if lost {
-			c.reportFault("the archive's key was lost and replaced", event.Integrity{Reason: reasonKeyLost, File: c.head.File})
+			w.reportFault("the archive's key was lost and replaced", event.Integrity{Reason: reasonKeyLost, File: w.head.File})
 		}
 		return nil
 	})

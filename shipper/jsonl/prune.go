@@ -35,7 +35,8 @@ func Expired(dir string, before time.Time) (Pruned, error) {
 	return p, err
 }
 
-// expired also returns the last record in those files. It stops short of keep.
+// expired is Expired that also returns the last record in those files, and that
+// stops before the data file named keep.
 func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Record, err error) {
 	names, err := seal.List(dir)
 	if err != nil {
@@ -76,53 +77,53 @@ func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
 	if p, err = Expired(a.opts.Dir, before); err != nil || p.Files == nil {
 		return p, err
 	}
-	err = a.withChain(func(c *writer) (err error) {
-		if _, err := c.checkLive(); err != nil {
+	err = a.withWriter(func(w *writer) (err error) {
+		if _, err := w.leaveIfDisturbed(); err != nil {
 			return err
 		}
 		var keep string
 		var last seal.Record
-		if c.unsealed() > 0 { // recovery is not done with it
-			keep = c.name.Data()
+		if w.unsealed() > 0 { // recovery is not done with it
+			keep = w.name.Data()
 		}
 		if p, last, err = expired(a.opts.Dir, before, keep); err != nil || p.Files == nil {
 			return err
 		}
 		through := p.Files[len(p.Files)-1]
-		if c.data == nil || through == c.name.Data() {
-			if err := c.begin(seal.Day(c.head.StreamTime)); err != nil {
+		if w.data == nil || through == w.name.Data() {
+			if err := w.beginFiles(seal.Day(w.head.StreamTime)); err != nil {
 				return err
 			}
 		}
-		c.saveMemo() // it could not be rebuilt from what remains
-		r := c.next(seal.KindPrune)
+		w.saveResendFilter() // it could not be rebuilt from what remains
+		r := w.nextRecord(seal.KindPrune)
 		r.Pruned = &seal.Pruned{Through: through, Record: last.N, Hash: last.Hash, Before: before.UTC()}
-		if err := c.extend(r, ""); err != nil {
+		if err := w.appendRecord(r, ""); err != nil {
 			return err
 		}
 		a.opts.Log.Info("pruned the archive", "sink", a.opts.Name, "files", len(p.Files), "through", through)
 		a.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", catalog.Prune.Attr(event.Prune{
 			Sink: a.opts.Name, ArchiveID: a.id, Before: before, Files: len(p.Files), Bytes: p.Bytes, Through: through, Reason: reason,
 		}))
-		return c.removeThrough(through)
+		return w.removeThrough(through)
 	})
 	return p, err
 }
 
-func (c *writer) removeThrough(file string) error {
+func (w *writer) removeThrough(file string) error {
 	through, _ := seal.ParseName(file)
-	names, err := seal.List(c.opts.Dir)
+	names, err := seal.List(w.opts.Dir)
 	if err != nil {
 		return err
 	}
 	for _, name := range slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(through) > 0 }) {
 		for _, file := range formsOf(name) {
-			if err := os.Remove(c.path(file)); err != nil && !errors.Is(err, os.ErrNotExist) {
+			if err := os.Remove(w.path(file)); err != nil && !errors.Is(err, os.ErrNotExist) {
 				return err
 			}
 		}
 	}
-	return c.opts.disk.SyncDir(c.opts.Dir)
+	return w.opts.disk.SyncDir(w.opts.Dir)
 }
 
 // Prune removes what [Expired] lists and records that in the chain. The chain

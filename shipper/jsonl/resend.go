@@ -20,11 +20,11 @@ import (
 )
 
 const (
-	memoFile    = "archive.runs"
-	memoPurpose = "slogtrail runs\n"
-	memoVersion = 1
-	// memoEvery bounds how much recovery reads to bring the memo up to date.
-	memoEvery = 64 << 20
+	resendFile    = "archive.runs"
+	resendPurpose = "slogtrail runs\n"
+	resendVersion = 1
+	// saveResendsEvery bounds how much recovery reads to bring the filter up to date.
+	saveResendsEvery = 64 << 20
 
 	// What is forgotten beyond these limits is written again if it is resent.
 	maxRuns      = 50_000
@@ -32,118 +32,161 @@ const (
 	maxRunIDSize = 64
 )
 
-// memo is what the archive holds of each run, so that a resend is known after
-// JetStream has forgotten its id. It can always be rebuilt from the data. The
-// file is signed because a forged one would make the archive leave events out.
-type memo struct {
-	V           int             `json:"v"`
-	Archive     string          `json:"archive"`
-	Record      uint64          `json:"record"`
-	File        string          `json:"file"`
-	Unannounced bool            `json:"unannounced"`
-	Runs        map[string]*run `json:"runs"` // by service and run id
+// resendFilter is what the archive holds of each run, so that an event which a
+// producer sends again is known even after JetStream has forgotten its id. It
+// can always be rebuilt from the data. Its file is signed, because a forged one
+// would make the archive leave events out.
+type resendFilter struct {
+	V       int    `json:"v"`
+	Archive string `json:"archive"`
+	// Record and File say how far into the archive the saved filter reaches.
+	Record uint64 `json:"record"`
+	File   string `json:"file"`
+	// Unannounced says that events were archived since the last audit.checkpoint.
+	// It is kept here because it must outlast a restart, and is rebuilt the same way.
+	Unannounced bool                `json:"unannounced"`
+	Runs        map[string]*heldRun `json:"runs"` // by service and run id
 
-	sinceSave int64
-	key       []byte
+	sinceSave int64  // bytes archived since the file was written
+	key       []byte // scratch space
 }
 
-type run struct {
+// heldRun is which events of one run the archive holds.
+type heldRun struct {
 	Seqs seqset.Set `json:"seqs"`
-	// A producer that reuses a run's numbers gives itself away by ids outside these.
+	// The range of their ids. An event with a known seq but an id outside it is no
+	// resend: its producer has reused the run's numbers.
 	MinID string `json:"minId"`
 	MaxID string `json:"maxId"`
 }
 
-// add notes e and reports whether the archive may lack it.
-func (m *memo) add(e *shipper.Event) bool {
-	if e.RunID != "" && e.Seq > 0 && len(e.RunID) <= maxRunIDSize {
-		// With the service, which NATS permissions vouch for, none can shadow another's events.
-		m.key = append(append(append(m.key[:0], text.Cut(e.Service, 256)...), ' '), e.RunID...)
-		r := m.Runs[string(m.key)]
-		if r == nil {
-			m.makeRoom()
-			r = &run{MinID: strings.Clone(e.ID)}
-			m.Runs[string(m.key)] = r
-		}
-		if r.Seqs.Has(e.Seq) && r.MinID <= e.ID && e.ID <= r.MaxID {
-			return false
-		}
-		if r.Seqs.Add(e.Seq, e.Seq); len(r.Seqs) > maxRanges {
-			r.Seqs = slices.Delete(r.Seqs, 0, maxRanges/2)
-		}
-		if e.ID < r.MinID {
-			r.MinID = strings.Clone(e.ID) // or it would keep the whole event alive
-		}
-		if e.ID > r.MaxID {
-			r.MaxID = strings.Clone(e.ID)
-		}
+func (r *heldRun) holds(e *shipper.Event) bool {
+	return r.Seqs.Has(e.Seq) && r.MinID <= e.ID && e.ID <= r.MaxID
+}
+
+func (r *heldRun) add(e *shipper.Event) {
+	r.Seqs.Add(e.Seq, e.Seq)
+	if len(r.Seqs) > maxRanges {
+		r.Seqs = slices.Delete(r.Seqs, 0, maxRanges/2)
 	}
-	m.Unannounced = m.Unannounced || e.Action != event.ActionCheckpoint
-	return true
+	if e.ID < r.MinID {
+		r.MinID = strings.Clone(e.ID) // or it would keep the whole event alive
+	}
+	if e.ID > r.MaxID {
+		r.MaxID = strings.Clone(e.ID)
+	}
+}
+
+// add notes that the archive gets e, unless it is a resend of an event that it holds.
+func (f *resendFilter) add(e *shipper.Event) (isResend bool) {
+	if e.RunID != "" && e.Seq > 0 && len(e.RunID) <= maxRunIDSize {
+		r := f.runOf(e)
+		if r.holds(e) {
+			return true
+		}
+		r.add(e)
+	}
+	if e.Action != event.ActionCheckpoint {
+		f.Unannounced = true
+	}
+	return false
+}
+
+// runOf returns the entry of e's run, which it makes if there is none. The key has
+// the service too, which NATS permissions vouch for. So one service cannot make
+// the archive leave out another's events by using its run id.
+func (f *resendFilter) runOf(e *shipper.Event) *heldRun {
+	f.key = append(f.key[:0], text.Cut(e.Service, 256)...)
+	f.key = append(f.key, ' ')
+	f.key = append(f.key, e.RunID...)
+	r := f.Runs[string(f.key)]
+	if r == nil {
+		f.makeRoom()
+		r = &heldRun{MinID: strings.Clone(e.ID)}
+		f.Runs[string(f.key)] = r
+	}
+	return r
 }
 
 // makeRoom forgets the runs that have been quiet for longest; ids start with their time.
-func (m *memo) makeRoom() {
-	if len(m.Runs) < maxRuns {
+func (f *resendFilter) makeRoom() {
+	if len(f.Runs) < maxRuns {
 		return
 	}
-	keys := slices.SortedFunc(maps.Keys(m.Runs), func(a, b string) int { return cmp.Compare(m.Runs[a].MaxID, m.Runs[b].MaxID) })
+	keys := slices.SortedFunc(maps.Keys(f.Runs), func(a, b string) int { return cmp.Compare(f.Runs[a].MaxID, f.Runs[b].MaxID) })
 	for _, key := range keys[:maxRuns/10] {
-		delete(m.Runs, key)
+		delete(f.Runs, key)
 	}
 }
 
-// loadMemo reads the saved memo and adds what was sealed after it.
-func (c *writer) loadMemo() error {
-	c.memo = new(memo)
-	saved, err := os.ReadFile(c.path(memoFile))
-	ours := err == nil && seal.VerifyJSON(c.key.Public(), memoPurpose, saved) && json.Unmarshal(saved, c.memo) == nil &&
-		c.memo.V == memoVersion && c.memo.Archive == c.id && c.memo.Runs != nil
-	if ours && c.memo.Record > c.head.N {
-		c.reportFault("the archive ends earlier than it did; what the stream still holds is written again",
-			event.Integrity{Reason: reasonChanged, File: c.memo.File})
+// loadResendFilter reads the saved filter, and adds what was sealed after it.
+func (w *writer) loadResendFilter() error {
+	w.resends = w.readResendFilter()
+	if w.resends != nil && w.resends.Record > w.head.N {
+		w.reportFault("the archive ends earlier than it did; what the stream still holds is written again",
+			event.Integrity{Reason: reasonChanged, File: w.resends.File})
+		w.resends = nil
 	}
-	if !ours || c.memo.Record > c.head.N {
-		c.memo = &memo{V: memoVersion, Archive: c.id, Runs: map[string]*run{}}
-		if err := os.Remove(c.path(memoFile)); err != nil && !errors.Is(err, os.ErrNotExist) {
-			return err // it could look current again once the chain has grown
+	if w.resends == nil {
+		w.resends = &resendFilter{V: resendVersion, Archive: w.id, Runs: map[string]*heldRun{}}
+		// An unfit file could look current again once the chain has grown.
+		if err := os.Remove(w.path(resendFile)); err != nil && !errors.Is(err, os.ErrNotExist) {
+			return err
 		}
 	}
-	if c.memo.Record == c.head.N {
+	return w.updateResendFilter()
+}
+
+// readResendFilter returns nil unless the file is there, signed with our key, and of this archive.
+func (w *writer) readResendFilter() *resendFilter {
+	saved, _ := os.ReadFile(w.path(resendFile)) // what cannot be read is rebuilt
+	if !seal.VerifyJSON(w.key.Public(), resendPurpose, saved) {
 		return nil
 	}
-	names, err := seal.List(c.opts.Dir)
+	f := new(resendFilter)
+	if json.Unmarshal(saved, f) != nil || f.V != resendVersion || f.Archive != w.id || f.Runs == nil {
+		return nil
+	}
+	return f
+}
+
+// updateResendFilter adds the batches that were sealed after the filter was saved.
+func (w *writer) updateResendFilter() error {
+	if w.resends.Record == w.head.N {
+		return nil
+	}
+	names, err := seal.List(w.opts.Dir)
 	if err != nil {
 		return err
 	}
-	from, _ := seal.ParseName(c.memo.File)
+	from, _ := seal.ParseName(w.resends.File)
 	names = slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(from) < 0 })
-	return chain.Batches(c.opts.Dir, names, c.memo.Record, func(r *seal.Record, data []byte, _ error) error {
-		if r.N > c.head.N { // not ours
+	return chain.Batches(w.opts.Dir, names, w.resends.Record, func(r *seal.Record, data []byte, _ error) error {
+		if r.N > w.head.N { // not ours
 			return nil
 		}
-		c.memo.sinceSave += r.Length
+		w.resends.sinceSave += r.Length
 		for line := range bytes.Lines(data) { // none, if the batch is damaged
 			if e, err := shipper.ParseEvent(line); err == nil {
-				c.memo.add(&e)
+				w.resends.add(&e)
 			}
 		}
 		return nil
 	})
 }
 
-func (c *writer) saveMemoIfDue() {
-	if c.memo.sinceSave >= memoEvery {
-		c.saveMemo()
+func (w *writer) saveResendFilterIfDue() {
+	if w.resends.sinceSave >= saveResendsEvery {
+		w.saveResendFilter()
 	}
 }
 
-func (c *writer) saveMemo() {
-	if c.head.N == 0 {
+func (w *writer) saveResendFilter() {
+	if w.head.N == 0 {
 		return
 	}
-	c.memo.Record, c.memo.File, c.memo.sinceSave = c.head.N, c.head.File, 0
-	if err := fsutil.WriteFile(c.path(memoFile), seal.SignJSON(c.key, memoPurpose, c.memo), 0o600); err != nil {
-		c.opts.Log.Warn("cannot save the archive's list of runs; the next start rebuilds it", "sink", c.opts.Name, "error", err)
+	w.resends.Record, w.resends.File, w.resends.sinceSave = w.head.N, w.head.File, 0
+	if err := fsutil.WriteFile(w.path(resendFile), seal.SignJSON(w.key, resendPurpose, w.resends), 0o600); err != nil {
+		w.opts.Log.Warn("cannot save the archive's list of runs; the next start rebuilds it", "sink", w.opts.Name, "error", err)
 	}
 }

@@ -16,134 +16,163 @@ func (a *Archive) Write(_ context.Context, b *shipper.Batch) error {
 	if b.End.Stored.IsZero() {
 		return errors.New("jsonl: an archive takes no replay: it holds each event once, in stream order")
 	}
-	return a.withChain(func(c *writer) error {
-		if err := c.write(b); err != nil {
+	return a.withWriter(func(w *writer) error {
+		if err := w.write(b); err != nil {
 			return err
 		}
-		if b.Backlog == 0 && c.unsealed() > 0 { // the stream has nothing more to match them
-			return c.abandonLive(reasonUnsealed)
+		if b.Backlog == 0 && w.unsealed() > 0 { // the stream has nothing more that they could be the start of
+			return w.abandonUnsealed(reasonUnsealed)
 		}
-		c.saveMemoIfDue()
+		w.saveResendFilterIfDue()
 		return nil
 	})
 }
 
-// pending is lines on their way into one file.
-type pending struct {
+// unwritten is lines on their way into one file, and under one seal record.
+type unwritten struct {
 	lines []byte
 	count int64
-	day   string
-	end   shipper.Position
+	day   string           // of the file
+	end   shipper.Position // zero while there is nothing to seal
 }
 
-func (c *writer) write(b *shipper.Batch) error {
-	had := c.position()
-	p := pending{lines: c.buf[:0], day: c.name.Day}
-	defer func() { c.buf = p.lines }()
-	var day string
-	var dayStart time.Time
+// write archives a batch. It takes more than one record if a new file begins within it.
+func (w *writer) write(b *shipper.Batch) error {
+	start := w.position()
+	p := unwritten{lines: w.buf[:0], day: w.name.Day}
+	defer func() { w.buf = p.lines }()
+	var days dayNamer
 	for i := range b.Events {
 		e := &b.Events[i]
-		// A batch that failed half-way comes again whole.
-		if e.Position.Seq <= had.Seq && !e.Position.Stored.After(had.Stored) || !c.memo.add(e) {
+		// A batch that failed half-way comes again whole, so its start may be sealed already.
+		if e.Position.Seq <= start.Seq && !e.Position.Stored.After(start.Stored) {
 			continue
 		}
-		if start := e.Position.Stored.Truncate(24 * time.Hour); !start.Equal(dayStart) {
-			day, dayStart = seal.Day(start), start
+		isResend := w.resends.add(e)
+		if isResend {
+			continue
 		}
-		if c.needsNewFile(&p, day, len(e.JSON)+1) {
-			if err := c.commit(&p); err != nil {
+		day := days.of(e.Position.Stored)
+		if w.needsNewFile(&p, day, len(e.JSON)+1) {
+			if err := w.commit(&p); err != nil {
 				return err
 			}
-			if err := c.rotate(day); err != nil {
+			if err := w.rotate(day); err != nil {
 				return err
 			}
 		}
-		p.lines, p.count, p.day, p.end = append(append(p.lines, e.JSON...), '\n'), p.count+1, day, e.Position
+		p.add(e, day)
 	}
-	if p.count == 0 && (b.End.Seq == had.Seq && (had.Seq == 0 || b.End.Stored.Equal(had.Stored))) {
+	// A batch without events still needs a record if it moves the position.
+	samePosition := b.End.Seq == start.Seq && (start.Seq == 0 || b.End.Stored.Equal(start.Stored))
+	if p.count == 0 && samePosition {
 		return nil
 	}
-	if p.end = b.End; p.count == 0 && c.data == nil {
+	p.end = b.End
+	if p.count == 0 && w.data == nil {
 		p.day = seal.Day(b.End.Stored)
 	}
-	return c.commit(&p)
+	return w.commit(&p)
 }
 
-func (c *writer) needsNewFile(p *pending, day string, n int) bool {
-	size := c.sealed + int64(len(p.lines))
+func (p *unwritten) add(e *shipper.Event, day string) {
+	p.lines = append(p.lines, e.JSON...)
+	p.lines = append(p.lines, '\n')
+	p.count++
+	p.day = day
+	p.end = e.Position
+}
+
+// dayNamer is seal.Day that formats a day once, not for each event.
+type dayNamer struct {
+	start time.Time
+	name  string
+}
+
+func (d *dayNamer) of(t time.Time) string {
+	if start := t.Truncate(24 * time.Hour); !start.Equal(d.start) {
+		*d = dayNamer{start, seal.Day(start)}
+	}
+	return d.name
+}
+
+// needsNewFile reports whether a line of n bytes, stored on the given day, cannot follow p in the live file.
+func (w *writer) needsNewFile(p *unwritten, day string, n int) bool {
+	size := w.sealed + int64(len(p.lines))
 	switch {
-	case c.data == nil:
+	case w.data == nil:
 		return true
-	case size < c.data.size: // the crashed write went on in this file
+	case size < w.data.size: // the write that a crash broke off went on in this file, so this one must too
 		return false
 	}
-	return day > c.name.Day || size > 0 && (c.fresh || size+int64(n) > c.opts.MaxFileBytes)
+	return day > w.name.Day || size > 0 && (w.wantsNewFile || size+int64(n) > w.opts.MaxFileBytes)
 }
 
-// rotate leaves the live files, after a last look at them.
-func (c *writer) rotate(day string) error {
-	if _, err := c.checkLive(); err != nil {
+// rotate begins new files, after a last check of the live ones.
+func (w *writer) rotate(day string) error {
+	if _, err := w.leaveIfDisturbed(); err != nil {
 		return err
 	}
-	if c.data != nil && c.data.size == 0 && day <= c.name.Day { // the look has begun one
+	if w.data != nil && w.data.size == 0 && day <= w.name.Day { // the check has begun new ones already
 		return nil
 	}
-	return c.begin(day)
+	return w.beginFiles(day)
 }
 
 // commit writes, syncs and seals p, then empties it.
-func (c *writer) commit(p *pending) error {
+func (w *writer) commit(p *unwritten) error {
 	if p.end.Stored.IsZero() {
 		return nil
 	}
+	// If the file was moved or cut meanwhile, the lines are written again, to a new one.
 	for disturbed := true; disturbed; {
-		if err := c.place(p); err != nil {
+		if err := w.appendData(p); err != nil {
 			return err
 		}
 		var err error
-		if disturbed, err = c.checkLive(); err != nil {
+		if disturbed, err = w.leaveIfDisturbed(); err != nil {
 			return err
 		}
 	}
-	r := c.next(seal.KindBatch)
-	r.Length, r.Lines, r.StreamSeq, r.StreamTime = int64(len(p.lines)), p.count, p.end.Seq, p.end.Stored.UTC()
+	r := w.nextRecord(seal.KindBatch)
+	r.Length, r.Lines = int64(len(p.lines)), p.count
+	r.StreamSeq, r.StreamTime = p.end.Seq, p.end.Stored.UTC()
 	if p.count > 0 {
 		r.SHA256 = seal.Sum(p.lines)
 	}
-	if err := c.extend(r, ""); err != nil {
+	if err := w.appendRecord(r, ""); err != nil {
 		return err
 	}
-	c.memo.sinceSave += r.Length + 4096 // what recovery would spend on the record
-	*p = pending{lines: p.lines[:0], day: p.day}
+	w.resends.sinceSave += r.Length + 4096 // what recovery would spend on the record
+	*p = unwritten{lines: p.lines[:0], day: p.day}
 	return nil
 }
 
-// place makes p's lines the durable bytes that follow the last seal. What a
+// appendData makes p's lines the durable bytes that follow the last seal. What a
 // crash left there is completed if it matches them, and abandoned if not.
-func (c *writer) place(p *pending) error {
-	if _, err := c.checkLive(); err != nil {
+func (w *writer) appendData(p *unwritten) error {
+	if _, err := w.leaveIfDisturbed(); err != nil {
 		return err
 	}
-	left := make([]byte, min(c.unsealed(), int64(len(p.lines))))
+	left := make([]byte, min(w.unsealed(), int64(len(p.lines))))
 	if len(left) > 0 {
-		if _, err := c.data.ReadAt(left, c.sealed); err != nil {
+		if _, err := w.data.ReadAt(left, w.sealed); err != nil {
 			return fmt.Errorf("read the unsealed end of the archive: %w", err)
 		}
 		if !bytes.HasPrefix(p.lines, left) {
-			if err := c.abandonLive(reasonUnsealed); err != nil {
+			if err := w.abandonUnsealed(reasonUnsealed); err != nil {
 				return err
 			}
 			left = nil
 		}
 	}
-	if c.data == nil {
-		if err := c.begin(p.day); err != nil {
+	if w.data == nil {
+		if err := w.beginFiles(p.day); err != nil {
 			return err
 		}
 	}
 	if len(p.lines) == 0 {
 		return nil
 	}
-	return c.append(c.data, p.lines[len(left):])
+	return w.append(w.data, p.lines[len(left):])
 }

@@ -1,6 +1,7 @@
 package jsonl
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
@@ -11,16 +12,17 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// chain is the writable end of an archive.
+// writer is the end of the archive that is being written: the newest record of
+// the chain, and the live files, which are the pair that is appended to.
 type writer struct {
 	*Archive
-	head seal.Record
-	memo *memo
+	head    seal.Record
+	resends *resendFilter
 
 	name        seal.Name // of the live files or, if none are open, of the last
-	data, seals *liveFile
-	sealed      int64 // bytes of data under seal; any beyond are left from a crash
-	lines       int64
+	data, seals *liveFile // nil if none are open
+	sealed      int64     // bytes of data under seal; any beyond are left from a crash
+	lines       int64     // in those bytes
 }
 
 type liveFile struct {
@@ -29,56 +31,59 @@ type liveFile struct {
 	size int64
 }
 
-// write is an append, remembered in case it has to be finished later.
-type write struct {
+// failedAppend is an append of which an unknown part reached the disk.
+type failedAppend struct {
 	path   string
 	offset int64
 	bytes  []byte
 }
 
-func (c *writer) position() shipper.Position {
-	return shipper.Position{Seq: c.head.StreamSeq, Stored: c.head.StreamTime}
+func (w *writer) position() shipper.Position {
+	return shipper.Position{Seq: w.head.StreamSeq, Stored: w.head.StreamTime}
 }
 
-func (c *writer) unsealed() int64 {
-	if c.data == nil {
+// unsealed returns how many bytes at the end of the live data file no record covers.
+func (w *writer) unsealed() int64 {
+	if w.data == nil {
 		return 0
 	}
-	return c.data.size - c.sealed
+	return w.data.size - w.sealed
 }
 
-func (c *writer) closeFiles() {
-	for _, f := range []*liveFile{c.data, c.seals} {
+func (w *writer) closeFiles() {
+	for _, f := range []*liveFile{w.data, w.seals} {
 		if f != nil {
 			_ = f.Close() // all that counts has been synced
 		}
 	}
-	c.data, c.seals = nil, nil
+	w.data, w.seals = nil, nil
 }
 
-// begin starts the next pair of files.
-func (c *writer) begin(day string) error {
-	c.closeFiles()
-	c.name, c.sealed, c.lines, c.fresh = c.name.Next(day), 0, 0, false
-	err := c.openFiles(os.O_EXCL)
-	if errors.Is(err, os.ErrExist) && c.name.InFuture() { // recovery does not see it
-		return c.begin(day)
+// beginFiles starts the next pair of files.
+func (w *writer) beginFiles(day string) error {
+	w.closeFiles()
+	w.name = w.name.Next(day)
+	w.sealed, w.lines = 0, 0
+	w.wantsNewFile = false
+	err := w.openFiles(os.O_EXCL)
+	if errors.Is(err, os.ErrExist) && w.name.InFuture() { // recovery passes over such a name, so it may be taken
+		return w.beginFiles(day)
 	}
 	return err
 }
 
-func (c *writer) openFiles(flag int) (err error) {
-	if c.data, err = c.openFile(c.name.Data(), flag); err != nil {
+func (w *writer) openFiles(flag int) (err error) {
+	if w.data, err = w.openFile(w.name.Data(), flag); err != nil {
 		return err
 	}
-	if c.seals, err = c.openFile(c.name.Seal(), flag); err != nil {
+	if w.seals, err = w.openFile(w.name.Seal(), flag); err != nil {
 		return err
 	}
-	return c.opts.disk.SyncDir(c.opts.Dir)
+	return w.opts.disk.SyncDir(w.opts.Dir)
 }
 
-func (c *writer) openFile(name string, flag int) (*liveFile, error) {
-	f, err := c.opts.disk.OpenFile(c.path(name), os.O_RDWR|os.O_APPEND|os.O_CREATE|flag)
+func (w *writer) openFile(name string, flag int) (*liveFile, error) {
+	f, err := w.opts.disk.OpenFile(w.path(name), os.O_RDWR|os.O_APPEND|os.O_CREATE|flag)
 	if err != nil {
 		return nil, err
 	}
@@ -90,14 +95,14 @@ func (c *writer) openFile(name string, flag int) (*liveFile, error) {
 }
 
 // append adds b to f and syncs it.
-func (c *writer) append(f *liveFile, b []byte) error {
+func (w *writer) append(f *liveFile, b []byte) error {
 	n, err := f.Write(b)
 	if err == nil {
 		err = f.Sync()
 	}
 	if err != nil {
 		if n > 0 {
-			c.redo = &write{c.path(f.name), f.size, append([]byte(nil), b...)}
+			w.failedAppend = &failedAppend{w.path(f.name), f.size, bytes.Clone(b)}
 		}
 		return fmt.Errorf("append to the archive: %w", err)
 	}
@@ -108,43 +113,45 @@ func (c *writer) append(f *liveFile, b []byte) error {
 // finish completes a failed append by writing the same bytes to the same place.
 // After a failed sync the kernel may have dropped pages while it lets a second
 // sync succeed, so only writing them again makes them durable.
-func (w *write) finish(disk fsutil.Disk) error {
-	f, err := disk.OpenFile(w.path, os.O_WRONLY)
+func (a *failedAppend) finish(disk fsutil.Disk) error {
+	f, err := disk.OpenFile(a.path, os.O_WRONLY)
 	if errors.Is(err, os.ErrNotExist) || errors.Is(err, os.ErrPermission) {
 		return nil // gone, or append-only: recovery goes by what is there
 	}
 	if err != nil {
 		return err
 	}
-	if _, err = f.WriteAt(w.bytes, w.offset); err == nil {
+	_, err = f.WriteAt(a.bytes, a.offset)
+	if err == nil {
 		err = f.Sync()
 	}
 	return errors.Join(err, f.Close())
 }
 
-// next returns a record that follows the head and changes nothing.
-func (c *writer) next(kind string) seal.Record {
+// nextRecord returns a record that follows the head, covers no data and moves no position.
+func (w *writer) nextRecord(kind string) seal.Record {
 	return seal.Record{
-		Archive: c.id, N: c.head.N + 1, Kind: kind, Time: time.Now().UTC(), Prev: c.head.Hash,
-		File: c.name.Data(), Offset: c.sealed, Line: c.lines,
-		StreamSeq: c.head.StreamSeq, StreamTime: c.head.StreamTime, Sink: c.opts.Name, Filtered: c.opts.Filtered,
+		Archive: w.id, N: w.head.N + 1, Kind: kind, Time: time.Now().UTC(), Prev: w.head.Hash,
+		File: w.name.Data(), Offset: w.sealed, Line: w.lines,
+		StreamSeq: w.head.StreamSeq, StreamTime: w.head.StreamTime, Sink: w.opts.Name, Filtered: w.opts.Filtered,
 	}
 }
 
-// extend signs r and makes it the head. Lead is written before it in the same append.
-func (c *writer) extend(r seal.Record, lead string) error {
-	r.NewKey = c.head.N > 0 && c.head.Key != c.key.Public()
-	if err := c.append(c.seals, append([]byte(lead), r.Sign(c.key)...)); err != nil {
+// appendRecord signs r and makes it the head. Lead is written before it, in the same append.
+func (w *writer) appendRecord(r seal.Record, lead string) error {
+	r.NewKey = w.head.N > 0 && w.head.Key != w.key.Public()
+	line := r.Sign(w.key)
+	if err := w.append(w.seals, append([]byte(lead), line...)); err != nil {
 		return err
 	}
-	c.head, c.sealed, c.lines = r, r.Offset+r.Length, r.Line+r.Lines
+	w.head, w.sealed, w.lines = r, r.Offset+r.Length, r.Line+r.Lines
 	return nil
 }
 
-// ready makes sure that files are open and undisturbed, for a record that is no batch.
-func (c *writer) ready() error {
-	if _, err := c.checkLive(); err != nil || c.data != nil {
+// ensureLive makes sure that files are open and undisturbed, for a record that is no batch.
+func (w *writer) ensureLive() error {
+	if _, err := w.leaveIfDisturbed(); err != nil || w.data != nil {
 		return err
 	}
-	return c.begin(c.name.Day)
+	return w.beginFiles(w.name.Day)
 }

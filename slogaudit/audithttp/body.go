@@ -15,15 +15,14 @@ import (
 )
 
 // body returns a body without its secrets, or false if it cannot be cleaned.
+// Cut says that this is only the start of the body.
 func (c *cleaner) body(body []byte, header http.Header, cut bool) ([]byte, bool) {
 	kind := strings.ToLower(header.Get("Content-Type"))
 	if encoding := header.Get("Content-Encoding"); encoding != "" && encoding != "identity" || strings.HasPrefix(kind, "multipart/") {
 		return nil, false
 	}
-	for n := 1; cut && n < utf8.UTFMax && n < len(body) && !utf8.Valid(body); n++ { // the cut may have split a rune
-		if utf8.Valid(body[:len(body)-n]) {
-			body = body[:len(body)-n]
-		}
+	if cut {
+		body = withoutHalfRune(body)
 	}
 	// By content first: clients send JSON under any type.
 	start := bytes.TrimLeft(body, " \t\r\n\ufeff")
@@ -38,6 +37,16 @@ func (c *cleaner) body(body []byte, header http.Header, cut bool) ([]byte, bool)
 		return nil, false
 	}
 	return body, true
+}
+
+// withoutHalfRune removes the start of a rune that the cut has split, which would make text look binary.
+func withoutHalfRune(body []byte) []byte {
+	for n := 0; n < utf8.UTFMax && n < len(body); n++ {
+		if whole := body[:len(body)-n]; utf8.Valid(whole) {
+			return whole
+		}
+	}
+	return body
 }
 
 // hidesSecret reports whether a body that is stored in base64 has a secret's shape in it.

@@ -55,7 +55,7 @@ func (c *cleaner) value(name, value string) string {
 	return redact.Text(value)
 }
 
-func (c *cleaner) message(t *tap) *schema.Message {
+func (c *cleaner) message(t *traffic) *schema.Message {
 	m := &schema.Message{Size: t.size, ContentType: text.Cut(redact.Text(t.header.Get("Content-Type")), 256)}
 	query, err := url.ParseQuery(t.query) // what does not parse is left out
 	var cutHeaders, cutQuery bool

@@ -35,11 +35,25 @@ func correlate(r *http.Request) (context.Context, encode.Scope) {
 		scope.RequestID = ulid.Make().String()
 	}
 	parent := r.Header.Get(traceparentHeader)
-	if m := traceparent.FindStringSubmatch(parent); m != nil && m[1] != "ff" && (m[1] != "00" || m[4] == "") &&
-		strings.Trim(m[2], "0") != "" && strings.Trim(m[3], "0") != "" {
-		scope.TraceID, ctx = m[2], context.WithValue(ctx, traceparentKey{}, parent)
+	if id := traceIDIn(parent); id != "" {
+		scope.TraceID = id
+		ctx = context.WithValue(ctx, traceparentKey{}, parent)
 	}
 	return ctx, scope
+}
+
+// traceIDIn returns the trace id of a traceparent header, or "" if W3C Trace Context calls the header invalid.
+func traceIDIn(header string) string {
+	m := traceparent.FindStringSubmatch(header)
+	if m == nil {
+		return ""
+	}
+	version, traceID, parentID, moreFields := m[1], m[2], m[3], m[4]
+	isZero := func(id string) bool { return strings.Trim(id, "0") == "" }
+	if version == "ff" || version == "00" && moreFields != "" || isZero(traceID) || isZero(parentID) {
+		return ""
+	}
+	return traceID
 }
 
 // isSane also turns down an id that would be redacted, and so correlate nothing.

@@ -29,7 +29,7 @@ type exchange struct {
 	facts   encode.Facts
 	route   string
 	result  result
-	in, out tap
+	in, out traffic
 	ended   bool
 }
 
@@ -38,8 +38,8 @@ type result struct {
 	status            int
 	bytesIn, bytesOut int64
 	details           actions.HTTPRequestDetails
-	logged            string // the outcome of the route's own latest event
-	owed              string // the action that the route was registered with and has not logged
+	loggedOutcome     string // of the route's own latest event
+	unloggedAction    string // what the route was registered with, until it logs that
 }
 
 func (m *middleware) begin(w http.ResponseWriter, r *http.Request) *exchange {
@@ -57,7 +57,7 @@ func (m *middleware) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	scope.Subject, scope.Workspace, scope.Request = slog.Value{}, "", x
 	x.request = r.WithContext(scope.In(ctx))
 	if x.cleaner != nil {
-		x.in, x.out = tap{limit: x.cleaner.limit, header: r.Header.Clone(), query: r.URL.RawQuery}, tap{limit: x.cleaner.limit}
+		x.in, x.out = traffic{limit: x.cleaner.limit, header: r.Header.Clone(), query: r.URL.RawQuery}, traffic{limit: x.cleaner.limit}
 	}
 	if r.Body != nil && r.Body != http.NoBody {
 		x.request.Body, x.in.open = &watchedBody{r.Body, x}, true
@@ -70,8 +70,8 @@ func exchangeOf(ctx context.Context) *exchange {
 	return x
 }
 
-// with runs f under the lock, if ctx belongs to a request.
-func with(ctx context.Context, f func(*exchange)) {
+// updateExchange runs f under the lock, if ctx belongs to a request.
+func updateExchange(ctx context.Context, f func(*exchange)) {
 	if x := exchangeOf(ctx); x != nil {
 		x.mu.Lock()
 		defer x.mu.Unlock()
@@ -82,22 +82,22 @@ func with(ctx context.Context, f func(*exchange)) {
 // SetSubject says who makes the request; its later events carry that. Pass a
 // verified identity, never a credential. Outside the middleware it does nothing.
 func SetSubject(ctx context.Context, subject schema.Subject) {
-	with(ctx, func(x *exchange) { x.facts.Subject = value.Snapshot(subject) })
+	updateExchange(ctx, func(x *exchange) { x.facts.Subject = value.Snapshot(subject) })
 }
 
 // SetWorkspace is like [SetSubject], for the tenant.
 func SetWorkspace(ctx context.Context, id string) {
-	with(ctx, func(x *exchange) { x.facts.Workspace = id })
+	updateExchange(ctx, func(x *exchange) { x.facts.Workspace = id })
 }
 
 // SetTarget is like [SetSubject], for what the request acts on.
 func SetTarget(ctx context.Context, target schema.Target) {
-	with(ctx, func(x *exchange) { x.facts.Target = value.Snapshot(target) })
+	updateExchange(ctx, func(x *exchange) { x.facts.Target = value.Snapshot(target) })
 }
 
 // SetDetails sets those details of the request's http.request event that are not empty.
 func SetDetails(ctx context.Context, details actions.HTTPRequestDetails) {
-	with(ctx, func(x *exchange) {
+	updateExchange(ctx, func(x *exchange) {
 		had := x.result.details
 		x.result.details = actions.HTTPRequestDetails{
 			EndpointGroup: cmp.Or(details.EndpointGroup, had.EndpointGroup),
@@ -152,16 +152,17 @@ func (x *exchange) Amend(change func(*encode.Facts)) {
 func (x *exchange) Logged(action, outcome string) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.result.logged = outcome; action == x.result.owed {
-		x.result.owed = ""
+	if x.result.loggedOutcome = outcome; action == x.result.unloggedAction {
+		x.result.unloggedAction = ""
 	}
 }
 
+// end returns the request's result. If nothing was written, the server sends 200, or nothing after a panic.
 func (x *exchange) end(panicked bool) result {
 	if panicked {
-		x.sent(http.StatusInternalServerError)
+		x.noteStatus(http.StatusInternalServerError)
 	}
-	x.sent(http.StatusOK)
+	x.noteStatus(http.StatusOK)
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.ended, x.result.bytesIn, x.result.bytesOut = true, x.in.size, x.out.size

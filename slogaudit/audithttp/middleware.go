@@ -27,7 +27,7 @@ type Options struct {
 	Skip []string
 	// Record, if set, decides in place of the default rule and All.
 	Record func(r *http.Request, status int) bool
-	// TrustedProxies are the peers whose X-Forwarded-For is believed.
+	// TrustedProxies are the peers whose X-Forwarded-For is trusted.
 	TrustedProxies []netip.Prefix
 	// Route returns a request's route for a router that does not set Request.Pattern.
 	Route func(*http.Request) string
@@ -71,6 +71,7 @@ func (m *middleware) serve(next http.Handler, w http.ResponseWriter, r *http.Req
 	returned = true
 }
 
+// finish logs the request's closing event, if it needs one.
 func (m *middleware) finish(x *exchange, panicked bool) {
 	end := x.end(panicked)
 	outcome := event.OutcomeOfStatus(end.status)
@@ -79,21 +80,27 @@ func (m *middleware) finish(x *exchange, panicked bool) {
 	}
 	scope := encode.ScopeOf(x.request.Context())
 	action, details := actions.HTTPRequest.Name(), value.Snapshot(end.details)
-	switch failed := outcome != event.Success; {
-	case end.owed != "" && !failed:
-		if end.status < http.StatusMultipleChoices { // a redirect may lead to a login page
-			action, details = end.owed, slog.GroupValue()
+	failed := outcome != event.Success
+	routeLogged := end.loggedOutcome != ""
+	contradictsRoute := panicked || failed && end.loggedOutcome == event.Success
+	switch {
+	case end.unloggedAction != "" && !failed:
+		// The route succeeded without logging its action, so that is logged for it.
+		// A redirect gets only the generic event, since it may lead to a login page.
+		if end.status < http.StatusMultipleChoices {
+			action, details = end.unloggedAction, slog.GroupValue()
 		}
 		scope.Faults = []event.Violation{{Field: "action", Rule: event.Missing}}
-	case end.logged != "" && !panicked && (!failed || end.logged != event.Success):
+	case routeLogged && !contradictsRoute:
 		return
-	case end.logged == "" && !m.wanted(x, end.status, panicked):
+	case !routeLogged && !m.wanted(x, end.status, panicked):
 		return
 	case end.status == http.StatusTooManyRequests && !panicked:
-		action, details = actions.RateLimitDeny.Name(), value.Snapshot(actions.RateLimitDenyDetails{Reason: end.details.Reason})
+		action = actions.RateLimitDeny.Name()
+		details = value.Snapshot(actions.RateLimitDenyDetails{Reason: end.details.Reason})
 	}
 	level := slog.LevelInfo
-	if outcome != event.Success {
+	if failed {
 		level = slog.LevelWarn
 	}
 	m.log.LogAttrs(scope.In(x.request.Context()), level, "",
@@ -106,6 +113,7 @@ func (m *middleware) finish(x *exchange, panicked bool) {
 	)
 }
 
+// wanted reports whether the options ask for an event when the route has logged none.
 func (m *middleware) wanted(x *exchange, status int, panicked bool) bool {
 	skipped := slices.ContainsFunc(m.Skip, func(skip string) bool {
 		// A router may resolve /health/../admin to what is not skipped.

@@ -25,7 +25,7 @@ func NewMux(log *slog.Logger) *Mux {
 	return m
 }
 
-// Duty says what a route owes the trail: [Action] or [Exempt].
+// Duty says what a route must log: [Action] or [Exempt].
 type Duty struct {
 	action string
 	exempt bool
@@ -45,15 +45,15 @@ func Exempt(reason string) Duty { return Duty{exempt: strings.TrimSpace(reason) 
 func (m *Mux) Handle(pattern string, handler http.Handler, duty ...Duty) {
 	words := strings.Fields(pattern)
 	safe := len(words) > 1 && slices.Contains([]string{http.MethodGet, http.MethodHead, http.MethodOptions, http.MethodTrace}, words[0])
-	var owed Duty
+	var declared Duty
 	if len(duty) == 1 {
-		owed = duty[0]
+		declared = duty[0]
 	}
-	if len(duty) > 1 || !safe && owed == (Duty{}) {
+	if len(duty) > 1 || !safe && declared == (Duty{}) {
 		panic(fmt.Sprintf("audithttp: the route %q needs exactly one of audithttp.Action(...) and audithttp.Exempt(reason)", pattern))
 	}
 	m.mux.Handle(pattern, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		with(r.Context(), func(x *exchange) { x.route, x.result.owed = pattern, owed.action })
+		updateExchange(r.Context(), func(x *exchange) { x.route, x.result.unloggedAction = pattern, declared.action })
 		handler.ServeHTTP(w, r)
 	}))
 }

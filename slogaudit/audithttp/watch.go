@@ -10,8 +10,8 @@ import (
 	"github.com/felixge/httpsnoop"
 )
 
-// tap counts one direction's body and keeps up to limit bytes of it.
-type tap struct {
+// traffic is one direction of an exchange. It counts the body, and keeps up to limit bytes of it.
+type traffic struct {
 	header http.Header
 	query  string
 	limit  int
@@ -20,7 +20,7 @@ type tap struct {
 	open   bool // more body may exist than has passed
 }
 
-func (x *exchange) pass(t *tap, b []byte) {
+func (x *exchange) noteBody(t *traffic, b []byte) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	t.size += int64(len(b))
@@ -34,7 +34,7 @@ type watchedBody struct {
 
 func (b *watchedBody) Read(p []byte) (int, error) {
 	n, err := b.ReadCloser.Read(p)
-	b.x.pass(&b.x.in, p[:n])
+	b.x.noteBody(&b.x.in, p[:n])
 	b.x.mu.Lock()
 	defer b.x.mu.Unlock()
 	if errors.Is(err, io.EOF) || b.x.in.size == b.x.request.ContentLength {
@@ -43,8 +43,8 @@ func (b *watchedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// sent notes the status, if it is the first final one.
-func (x *exchange) sent(status int) {
+// noteStatus notes the status, if it is the first final one.
+func (x *exchange) noteStatus(status int) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	if x.result.status != 0 || status < http.StatusOK && status != http.StatusSwitchingProtocols {
@@ -61,20 +61,20 @@ func (x *exchange) watch(w http.ResponseWriter) http.ResponseWriter {
 		WriteHeader: func(next httpsnoop.WriteHeaderFunc) httpsnoop.WriteHeaderFunc {
 			return func(status int) {
 				next(status)
-				x.sent(status)
+				x.noteStatus(status)
 			}
 		},
 		Write: func(next httpsnoop.WriteFunc) httpsnoop.WriteFunc {
 			return func(b []byte) (int, error) {
-				x.sent(http.StatusOK)
+				x.noteStatus(http.StatusOK)
 				n, err := next(b)
-				x.pass(&x.out, b[:n])
+				x.noteBody(&x.out, b[:n])
 				return n, err
 			}
 		},
 		Flush: func(next httpsnoop.FlushFunc) httpsnoop.FlushFunc {
 			return func() {
-				x.sent(http.StatusOK)
+				x.noteStatus(http.StatusOK)
 				next()
 			}
 		},
@@ -82,7 +82,7 @@ func (x *exchange) watch(w http.ResponseWriter) http.ResponseWriter {
 			return func() (net.Conn, *bufio.ReadWriter, error) {
 				conn, buffered, err := next()
 				if err == nil {
-					x.sent(http.StatusSwitchingProtocols)
+					x.noteStatus(http.StatusSwitchingProtocols)
 				}
 				return conn, buffered, err
 			}
@@ -96,7 +96,7 @@ func (x *exchange) watch(w http.ResponseWriter) http.ResponseWriter {
 // readFrom hands src on as it is, so that a file can still be sent without copying.
 func (x *exchange) readFrom(next httpsnoop.ReadFromFunc, src io.Reader) (n int64, err error) {
 	if x.cleaner != nil {
-		n, err = next(io.TeeReader(src, responseTap{x}))
+		n, err = next(io.TeeReader(src, responseRecorder{x}))
 	} else {
 		n, err = next(src)
 		x.mu.Lock()
@@ -104,14 +104,14 @@ func (x *exchange) readFrom(next httpsnoop.ReadFromFunc, src io.Reader) (n int64
 		x.mu.Unlock()
 	}
 	if n > 0 { // after a copy that failed at once, the handler can still choose the status
-		x.sent(http.StatusOK)
+		x.noteStatus(http.StatusOK)
 	}
 	return n, err
 }
 
-type responseTap struct{ x *exchange }
+type responseRecorder struct{ x *exchange }
 
-func (t responseTap) Write(b []byte) (int, error) {
-	t.x.pass(&t.x.out, b)
+func (t responseRecorder) Write(b []byte) (int, error) {
+	t.x.noteBody(&t.x.out, b)
 	return len(b), nil
 }

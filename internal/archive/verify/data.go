@@ -64,13 +64,13 @@ func (v *verifier) open(file string, progress func(int)) (f io.ReadCloser, exist
 
 // pair is the state of checking one data file against its seal file.
 type pair struct {
-	name       seal.Name
-	data       dataFile
-	sealedEnd  int64
-	sealedRows int64
-	mismatches []Finding
-	junk       *stray
-	junkHash   hash.Hash
+	name         seal.Name
+	data         dataFile
+	sealedEnd    int64
+	sealedRows   int64
+	mismatches   []Finding
+	badLines     *unsealedRange
+	badLinesHash hash.Hash
 }
 
 func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
@@ -94,16 +94,16 @@ func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 		case errors.Is(err, seal.ErrNewer):
 			return err
 		case err != nil:
-			p.addJunk(text, offset, line)
+			p.addBadLine(text, offset, line)
 			return nil //nolint:nilerr // it becomes a finding
 		}
-		v.endJunk(p)
+		v.endBadLines(p)
 		if v.link(&r, name, line); exists {
 			err = v.checkBatch(p, &r)
 		}
 		return errors.Join(err, ctx.Err())
 	})
-	if v.endJunk(p); seal.IsDamage(err) {
+	if v.endBadLines(p); seal.IsDamage(err) {
 		v.addf(Altered, name.Seal()+".gz", "the gzip stream is damaged")
 	} else if err != nil {
 		return err
@@ -145,17 +145,17 @@ func (v *verifier) passUnsealed(p *pair, n int64) error {
 	if n <= 0 {
 		return nil
 	}
-	s := stray{Extent: seal.Extent{File: p.name.Data(), Offset: p.data.offset}, name: p.name, firstLine: p.data.lines + 1}
+	s := unsealedRange{Extent: seal.Extent{File: p.name.Data(), Offset: p.data.offset}, name: p.name, firstLine: p.data.lines + 1}
 	var err error
 	s.Length, s.SHA256, err = p.data.next(n, v.buf, nil)
 	if s.lastLine = max(p.data.lines, s.firstLine); s.Length > 0 {
-		v.addStray(s)
+		v.addUnsealed(s)
 	}
 	return err
 }
 
 func (v *verifier) endData(p *pair) error {
-	strays := len(v.strays)
+	unsealed := len(v.unsealed)
 	if err := v.passUnsealed(p, math.MaxInt64); err != nil {
 		return err
 	}
@@ -169,7 +169,7 @@ func (v *verifier) endData(p *pair) error {
 			return err
 		}
 		if end < last.LastLine && last.LastLine == p.sealedRows { // what follows has only moved
-			last.LastLine, v.strays = max(end, last.FirstLine), v.strays[:strays]
+			last.LastLine, v.unsealed = max(end, last.FirstLine), v.unsealed[:unsealed]
 		}
 		if lost := p.sealedRows - p.data.lines; lost > 0 {
 			last.Kind, last.Message = Missing, fmt.Sprintf("%d of the sealed lines in this range are gone", lost)
@@ -219,15 +219,15 @@ func (v *verifier) lastMismatch(name seal.Name, shift int64) (last int64, err er
 	return last, err
 }
 
-// compareTwin checks a gzipped file that stands beside its original.
-func (v *verifier) compareTwin(file string) {
-	twin, err := seal.OpenGzipped(v.dir, file, nil)
+// compareGzipped checks a gzipped file that stands beside its original.
+func (v *verifier) compareGzipped(file string) {
+	zipped, err := seal.OpenGzipped(v.dir, file, nil)
 	if err != nil {
 		v.addf(Note, file+".gz", "not checked: it cannot be read, and the original is here")
 		return
 	}
-	defer twin.Close()
-	d := dataFile{in: twin}
+	defer zipped.Close()
+	d := dataFile{in: zipped}
 	n, sum, err := d.next(math.MaxInt64, v.buf, nil)
 	// The original may have grown since, and gzip may still be at work.
 	if original, digestErr := seal.Digest(v.dir, file, 0, n); err != nil || digestErr != nil || original.SHA256 != sum {

@@ -16,14 +16,16 @@ import (
 	"github.com/slogtrail/slogtrail/internal/event"
 )
 
-// run is what the archive holds of one handler's lifetime.
+// run is what the archive holds of one run. Package event has the rules for seq, holes and gaps.
 type run struct {
 	id, service, replica string
-	seen, explained      seqset.Set
-	// A gap of the sink names places in the stream, which could have held any
-	// run's events up to the one that follows it.
-	sinkGaps     int // that came before the run's latest event
-	excusedBelow uint64
+	seen                 seqset.Set
+	explained            seqset.Set // by the gaps of producers
+
+	// A gap of the sink names places in the stream, which could have held any run's
+	// events up to the one that follows the gap. So it explains the holes below that seq.
+	explainedBelow uint64
+	sinkGaps       int // how many of the verifier's have been applied to this run
 }
 
 // readEvents takes sealed data in pieces of any size.
@@ -68,12 +70,13 @@ func (v *verifier) readEvent(line []byte) {
 		r.service, r.replica = gjson.GetBytes(line, "service").Str, gjson.GetBytes(line, "replicaId").Str
 	}
 	r.seen.Add(seq, seq)
-	v.excuse(r, seq)
+	v.applySinkGaps(r, seq)
 }
 
-func (v *verifier) excuse(r *run, below uint64) {
+// applySinkGaps lets the sink's gaps since the run's previous event explain its holes below a seq.
+func (v *verifier) applySinkGaps(r *run, below uint64) {
 	if slices.ContainsFunc(v.sinkGaps[r.sinkGaps:], func(t time.Time) bool { return t.After(r.started()) }) {
-		r.excusedBelow = max(r.excusedBelow, below)
+		r.explainedBelow = max(r.explainedBelow, below)
 	}
 	r.sinkGaps = len(v.sinkGaps)
 }
@@ -157,9 +160,10 @@ func (v *verifier) judgeRuns() {
 	})
 }
 
+// holes returns how many missing events of a run a gap explains, and which ones none does.
 func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
-	for _, told := range r.explained {
-		explained += r.seen.Lacks(told).Len()
+	for _, gap := range r.explained {
+		explained += r.seen.Lacks(gap).Len()
 	}
 	if v.report.NotJudged != "" {
 		return explained, nil
@@ -168,12 +172,12 @@ func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
 	if v.first.N == 1 && v.pruned == nil && r.started().After(v.began) { // else its first events may be older than what is here
 		expected[0] = 1
 	}
-	v.excuse(r, math.MaxUint64)
+	v.applySinkGaps(r, math.MaxUint64)
 	for _, hole := range r.seen.Lacks(expected) {
-		if untold := r.explained.Lacks(hole); hole[0] < r.excusedBelow {
-			explained += untold.Len()
+		if withoutGap := r.explained.Lacks(hole); hole[0] < r.explainedBelow {
+			explained += withoutGap.Len()
 		} else {
-			unexplained = append(unexplained, untold...)
+			unexplained = append(unexplained, withoutGap...)
 		}
 	}
 	return explained, unexplained

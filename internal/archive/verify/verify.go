@@ -60,7 +60,7 @@ func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
 			Options: o, dir: dir, runs: map[string]*run{}, buf: make([]byte, 256<<10), keys: map[string]bool{},
 			report: &Report{OK: true, Status: "intact", KeyChecked: o.Keys != nil, Findings: []Finding{}, Sources: []Source{}},
 		}
-		err := v.run(ctx)
+		err := v.checkAll(ctx)
 		// A shipper that stopped, recovered or pruned meanwhile can make a sound
 		// archive look faulty to one pass.
 		if err == nil && v.report.OK || attempt == 4 || ctx.Err() != nil || !v.overtaken(before, listing(dir)) {
@@ -82,13 +82,14 @@ func listing(dir string) map[string]int64 {
 	return sizes
 }
 
+// overtaken reports whether the directory changed during the pass in a way that could explain its faults.
 func (v *verifier) overtaken(before, after map[string]int64) bool {
 	for file := range before {
 		if _, still := after[file]; !still {
 			return true
 		}
 	}
-	return !maps.Equal(before, after) && (v.sawStrays || v.report.Status == Missing)
+	return !maps.Equal(before, after) && (v.sawUnsealed || v.report.Status == Missing)
 }
 
 type verifier struct {
@@ -103,10 +104,10 @@ type verifier struct {
 	pruned      *seal.Pruned
 	keys        map[string]bool // that the chain vouches for
 	span        []string        // the keys since the last change that no key endorsed
-	strays      []stray
+	unsealed    []unsealedRange
 	abandoned   []seal.Extent
 	gone        []seal.Name // data files that have seals but do not exist
-	sawStrays   bool
+	sawUnsealed bool
 	found       map[int]bool // checkpoints
 
 	runs     map[string]*run
@@ -115,7 +116,7 @@ type verifier struct {
 	partial  []byte
 }
 
-func (v *verifier) run(ctx context.Context) error {
+func (v *verifier) checkAll(ctx context.Context) error {
 	wasLive := fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile))
 	names, err := seal.List(v.dir)
 	if errors.Is(err, os.ErrNotExist) {
@@ -131,7 +132,7 @@ func (v *verifier) run(ctx context.Context) error {
 		}
 	}
 	v.report.Files, v.report.Archive, v.report.Head = len(names), v.last.Archive, v.last.Hash
-	v.checkStrays(wasLive && fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile)))
+	v.checkUnsealed(wasLive && fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile)))
 	if v.last.N == 0 {
 		v.addf(Missing, "", "%s has no seals, so nothing in it can be verified", v.dir)
 	}
@@ -150,7 +151,7 @@ func (v *verifier) checkOtherFiles() error {
 		if _, ours := seal.ParseName(e.Name()); !ours && strings.HasSuffix(plain, ".jsonl") && !strings.HasPrefix(plain, ".") {
 			v.addf(Unsealed, e.Name(), "no seal covers this file")
 		} else if ours && zipped && slices.ContainsFunc(entries, func(o os.DirEntry) bool { return o.Name() == plain }) {
-			v.compareTwin(plain)
+			v.compareGzipped(plain)
 		}
 	}
 	return err

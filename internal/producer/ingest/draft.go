@@ -21,7 +21,7 @@ import (
 type draft struct {
 	keys    map[string]gjson.Result
 	objects map[string][]slog.Attr // subject, target, http, details
-	others  []slog.Attr
+	others  []slog.Attr            // the names of keys that have no place in an event
 	faults  []event.Violation
 }
 
@@ -90,8 +90,8 @@ func (d *draft) member(outer, name string) slog.Value {
 
 func (d *draft) has(outer, name string) bool { return d.member(outer, name).Any() != nil }
 
-// sort makes the draft of a line.
-func (in *Ingester) sort(object gjson.Result) *draft {
+// draftOf sorts the keys of a line into those of an event.
+func (in *Ingester) draftOf(object gjson.Result) *draft {
 	d := &draft{keys: map[string]gjson.Result{}, objects: map[string][]slog.Attr{}}
 	for _, r := range in.defaults {
 		if r.to != "action" && r.to != "outcome" { // those wait for what the line implies
@@ -100,16 +100,20 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 	}
 	plan := in.catalog.Lookup(in.actionOf(object))
 	var before, after gjson.Result
-	isBystander := bystanders(object)
+	mayNameOtherParty := otherPartyTest(object)
 	object.ForEach(func(key, value gjson.Result) bool {
 		folded := text.Fold(key.Str)
 		to, known := spellings[folded]
-		declared := plan != nil && plan.Field(key.Str) != nil && !encode.IsEnvelopeKey(key.Str) && (!known || strings.Contains(to, "."))
+		// A detail that the action declares wins over a flat spelling such as "path",
+		// but not over a top-level key of the event such as "time".
+		isTopLevel := encode.IsEnvelopeKey(key.Str) || known && !strings.Contains(to, ".")
+		declared := plan != nil && plan.Field(key.Str) != nil && !isTopLevel
 		switch {
-		case in.consumed[key.Str], folded == "source" && value.IsObject():
+		case in.consumed[key.Str]: // a --map takes it, below
+		case folded == "source" && value.IsObject(): // slog's place in the code
 		case declared:
 			d.set("details."+key.Str, value)
-		case known && strings.HasPrefix(to, "subject") && isBystander(folded):
+		case known && strings.HasPrefix(to, "subject") && mayNameOtherParty(folded):
 			d.others = append(d.others, slog.Bool(key.Str, true))
 		case known && (to != "http.status" || isStatus(value)):
 			if d.set(to, value); folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
@@ -127,7 +131,7 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 		}
 		return true
 	})
-	d.pair(before, after)
+	d.addChanges(before, after)
 	for _, r := range in.maps {
 		d.set(r.to, lookup(object, r.path))
 	}
@@ -135,9 +139,9 @@ func (in *Ingester) sort(object gjson.Result) *draft {
 	return d
 }
 
-// bystanders returns a test for keys that may describe someone else than the
+// otherPartyTest returns a test for keys that may describe someone else than the
 // subject: beside an actor, a user is often the one acted on.
-func bystanders(object gjson.Result) func(folded string) bool {
+func otherPartyTest(object gjson.Result) func(folded string) bool {
 	named, whole := false, false
 	object.ForEach(func(key, value gjson.Result) bool {
 		if len(key.Str) <= len("subject_id") && value.Type != gjson.Null {
@@ -184,19 +188,21 @@ func (in *Ingester) actionOf(object gjson.Result) (action string) {
 
 const httpRequest = "http.request"
 
-// pair turns {"before":{"x":1},"after":{"x":2}} into a change of x.
-func (d *draft) pair(before, after gjson.Result) {
+// addChanges turns {"before":{"x":1},"after":{"x":2}} into a change of x.
+func (d *draft) addChanges(before, after gjson.Result) {
 	changes := map[string][]slog.Attr{}
 	var names []string
-	for side, object := range []gjson.Result{before, after} {
+	add := func(side string, object gjson.Result) {
 		object.ForEach(func(key, v gjson.Result) bool {
 			if changes[key.Str] == nil {
 				names = append(names, key.Str)
 			}
-			changes[key.Str] = append(changes[key.Str], slog.Attr{Key: [...]string{"before", "after"}[side], Value: value.FromJSON(v)})
+			changes[key.Str] = append(changes[key.Str], slog.Attr{Key: side, Value: value.FromJSON(v)})
 			return true
 		})
 	}
+	add("before", before)
+	add("after", after)
 	for _, name := range names {
 		d.objects["details"] = append(d.objects["details"], slog.GroupAttrs(name, changes[name]...))
 	}

@@ -48,31 +48,31 @@ type Summary struct {
 
 // Ingester makes the events of one run.
 type Ingester struct {
-	encoder        *encode.Encoder
-	opts           Options
-	catalog        *catalog.Catalog
-	maps, defaults []rule
-	consumed       map[string]bool // top-level keys that a map reads
-	warned         map[string]bool
-	toldNested     bool
-	leftOut        map[string]bool
-	summary        Summary
+	encoder         *encode.Encoder
+	opts            Options
+	catalog         *catalog.Catalog
+	maps, defaults  []rule
+	consumed        map[string]bool // top-level keys that a map reads
+	warned          map[string]bool
+	warnedOfNesting bool
+	leftOut         map[string]bool
+	summary         Summary
 }
 
 // New checks the options.
 func New(o Options) (*Ingester, error) {
 	in := &Ingester{opts: o, catalog: o.Catalog, consumed: map[string]bool{}, warned: map[string]bool{}, leftOut: map[string]bool{}}
-	var faults [3]error
-	in.encoder, faults[0] = encode.New(encode.Config{Catalog: o.Catalog, Service: o.Service})
-	in.maps, faults[1] = parseRules("--map", o.Maps)
-	in.defaults, faults[2] = parseRules("--default", o.Defaults)
+	var encoderErr, mapErr, defaultErr error
+	in.encoder, encoderErr = encode.New(encode.Config{Catalog: o.Catalog, Service: o.Service})
+	in.maps, mapErr = parseRules("--map", o.Maps)
+	in.defaults, defaultErr = parseRules("--default", o.Defaults)
 	for _, r := range in.maps {
 		top, _, nested := strings.Cut(r.path, ".")
 		if in.consumed[r.path] = true; nested && !encode.IsEnvelopeKey(top) {
 			in.consumed[top] = true
 		}
 	}
-	return in, errors.Join(faults[:]...)
+	return in, errors.Join(encoderErr, mapErr, defaultErr)
 }
 
 // Summary returns the counts so far.
@@ -108,39 +108,59 @@ func (in *Ingester) Read(name string, r io.Reader, emit func(*encode.Event) erro
 
 var markerText = regexp.MustCompile(`(?i)["']audit["']\s*:\s*["']?true`)
 
+// take does one of three things with a line: it makes an event, refuses the line, or skips it.
 func (in *Ingester) take(name string, l *line, emit func(*encode.Event) error) error {
-	text := bytes.TrimSpace(l.bytes)
-	if len(text) == 0 && l.fault == nil {
-		return in.pass(l)
+	content := bytes.TrimSpace(l.bytes)
+	if len(content) == 0 && l.fault == nil {
+		return in.passThrough(l)
 	}
 	in.summary.Read++
 	where := fmt.Sprintf("%s:%d", name, l.line)
-	fault := l.fault
-	if fault == nil && text[0] == '{' && gjson.ValidBytes(text) {
-		d := in.sort(gjson.ParseBytes(text))
-		marker, marked := d.keys["audit"]
-		switch wanted := marked && encode.IsTrue(value.FromJSON(marker)) || !marked && in.opts.All; {
-		case wanted && utf8.Valid(text):
-			return in.emit(where, d, l, emit)
-		case wanted:
-			fault = errors.New("not UTF-8; convert the file from its code page, for example with iconv -f CP1252 -t UTF-8")
-		case !marked && !in.toldNested && bytes.Contains(text, []byte(`"audit"`)) && markerText.Match(text):
-			in.toldNested = true
-			in.opts.Warn(where + ": skipped: its marker is inside another key; name that with --map audit=KEY.audit")
-		}
-	} else if fault == nil && (in.opts.All && text[0] == '{' || markerText.Match(text)) {
-		fault = errors.New("looks like an audit line, but is not one valid JSON object")
+	var d *draft
+	err := l.fault
+	if err == nil {
+		d, err = in.auditDraft(where, content)
 	}
-	if fault != nil {
+	switch {
+	case err != nil:
 		in.summary.Refused++
-		in.opts.Warn(fmt.Sprintf("%s: refused: %v", where, fault))
+		in.opts.Warn(fmt.Sprintf("%s: refused: %v", where, err))
 		return nil
+	case d == nil:
+		in.summary.Skipped++
+		return in.passThrough(l)
 	}
-	in.summary.Skipped++
-	return in.pass(l)
+	return in.emit(where, d, l, emit)
 }
 
-func (in *Ingester) pass(l *line) error {
+// auditDraft returns the draft of an audit line, nil for any other line, and an
+// error for one that may be an audit line but cannot be read.
+func (in *Ingester) auditDraft(where string, content []byte) (*draft, error) {
+	if content[0] != '{' || !gjson.ValidBytes(content) {
+		if in.opts.All && content[0] == '{' || markerText.Match(content) {
+			return nil, errors.New("looks like an audit line, but is not one valid JSON object")
+		}
+		return nil, nil
+	}
+	d := in.draftOf(gjson.ParseBytes(content))
+	marker, hasMarker := d.keys["audit"]
+	wanted := in.opts.All
+	if hasMarker {
+		wanted = encode.IsTrue(value.FromJSON(marker))
+	}
+	switch {
+	case wanted && utf8.Valid(content):
+		return d, nil
+	case wanted:
+		return nil, errors.New("not UTF-8; convert the file from its code page, for example with iconv -f CP1252 -t UTF-8")
+	case !hasMarker && !in.warnedOfNesting && bytes.Contains(content, []byte(`"audit"`)) && markerText.Match(content):
+		in.warnedOfNesting = true
+		in.opts.Warn(where + ": skipped: its marker is inside another key; name that with --map audit=KEY.audit")
+	}
+	return nil, nil
+}
+
+func (in *Ingester) passThrough(l *line) error {
 	if in.opts.Passthrough == nil {
 		return nil
 	}

@@ -35,8 +35,8 @@ type scanner struct {
 	buf     []byte
 	fault   error
 	midLine bool // a piece has come from this line already
-	inArray bool
-	afterCR bool
+	inArray bool // the input is a JSON array, whose elements are the pieces
+	afterCR bool // so a line feed that follows ends no further line
 	err     error
 }
 
@@ -59,7 +59,8 @@ func newScanner(r io.Reader) (*scanner, error) {
 func (s *scanner) peek() (byte, bool) {
 	for s.err == nil {
 		var next []byte
-		if next, s.err = s.in.Peek(1); s.err != nil {
+		next, s.err = s.in.Peek(1)
+		if s.err != nil {
 			break
 		}
 		if s.afterCR && next[0] == '\n' {
@@ -93,9 +94,10 @@ func (s *scanner) keep(c byte) {
 	}
 }
 
-// next returns the next piece, or io.EOF.
+// next returns the next piece, or io.EOF. A blank line is a piece without bytes.
 func (s *scanner) next() (piece, error) {
-	s.buf, s.fault = s.buf[:0], nil
+	s.buf = s.buf[:0]
+	s.fault = nil
 	for {
 		c, ok := s.peek()
 		line := s.line
@@ -105,45 +107,55 @@ func (s *scanner) next() (piece, error) {
 		case c == '\n':
 			wasBlank := !s.midLine && !s.inArray
 			s.skip()
-			if s.midLine, s.buf = false, s.buf[:0]; wasBlank {
+			s.midLine = false
+			s.buf = s.buf[:0]
+			if wasBlank {
 				return piece{line: line}, nil
 			}
-			continue
 		case c == ' ' || c == '\t':
 			s.keep(c)
-			continue
-		case c == 0xef && s.skipMark(), c == 0x1a && s.pass(), c == 0x1e && s.pass():
-			continue
-		case c == ',' && (s.inArray || s.midLine), c == ']' && s.inArray, c == '[' && !s.inArray && s.opensArray():
+		case c == byteOrderMark[0] && s.atByteOrderMark(): // files that were joined have one in the middle
+			_, _ = s.in.Discard(len(byteOrderMark))
+		case c == dosEndOfFile || c == recordSeparator:
 			s.skip()
-			s.inArray, s.midLine = c == '[' || s.inArray && c == ',', true
-			continue
-		case c == '{':
-			s.object()
+		case c == '[' && !s.inArray && s.opensArray(), c == ']' && s.inArray:
+			s.skip()
+			s.inArray = c == '['
+			s.midLine = true
+		case c == ',' && (s.inArray || s.midLine):
+			s.skip()
+			s.midLine = true
 		default:
-			s.text()
+			return s.readPiece(c), nil
 		}
-		if s.midLine = true; s.fault != nil {
-			return piece{line: line, fault: s.fault}, nil //nolint:nilerr // one bad piece does not end the input
-		}
-		return piece{line: line, bytes: s.buf}, nil
 	}
 }
 
-// pass skips a byte that only separates: DOS's end of file, or a JSON sequence's record separator.
-func (s *scanner) pass() bool {
-	s.skip()
-	return true
+// readPiece reads the piece that starts with c. One that breaks a limit does not end the input.
+func (s *scanner) readPiece(c byte) piece {
+	line := s.line
+	if c == '{' {
+		s.readObject()
+	} else {
+		s.readText()
+	}
+	s.midLine = true
+	if s.fault != nil {
+		return piece{line: line, fault: s.fault}
+	}
+	return piece{line: line, bytes: s.buf}
 }
 
-// skipMark passes a byte-order mark, which files that were joined have in the middle.
-func (s *scanner) skipMark() bool {
-	mark, _ := s.in.Peek(3)
-	if string(mark) != "\ufeff" {
-		return false
-	}
-	_, _ = s.in.Discard(3)
-	return true
+// What may stand between pieces, and belongs to none.
+const (
+	byteOrderMark   = "\ufeff"
+	dosEndOfFile    = 0x1a
+	recordSeparator = 0x1e // of a JSON text sequence
+)
+
+func (s *scanner) atByteOrderMark() bool {
+	next, _ := s.in.Peek(len(byteOrderMark))
+	return string(next) == byteOrderMark
 }
 
 // ahead returns the first byte from offset on that is not white space, and how far off it is.
@@ -171,7 +183,8 @@ func (s *scanner) opensArray() bool {
 	return c == ']' && (len(next) < at+2 || next[at+1] == '\n' || next[at+1] == '\r')
 }
 
-func (s *scanner) text() {
+// readText reads to the end of the line or, inside an array, of the element.
+func (s *scanner) readText() {
 	if c, _ := s.peek(); s.inArray && !s.midLine && len(s.buf) == 0 && strings.IndexByte(`"[`, c) < 0 { // the array was cut off
 		s.inArray = false
 	}
@@ -185,9 +198,9 @@ func (s *scanner) text() {
 	}
 }
 
-// object reads to the closing brace. A line that was cut off has none, and must
+// readObject reads to the closing brace. A line that was cut off has none, and must
 // not swallow the lines after it.
-func (s *scanner) object() {
+func (s *scanner) readObject() {
 	var n event.Nesting
 	var last byte   // that was not white space
 	pretty := false // the opening brace stood alone on its line
@@ -213,7 +226,7 @@ func (s *scanner) object() {
 		s.keep(c)
 	}
 	if ok && !s.inArray && strings.IndexByte("\n{,\xef\x1a\x1e", c) < 0 {
-		s.text() // it was only text that began with braces
+		s.readText() // it was only text that began with braces
 	}
 }
 

@@ -46,11 +46,11 @@ func (o *Options) Check() error {
 type publisher struct {
 	Options
 	queue    *queue.Queue
-	link     *link
-	peers    []string        // cluster members that the last link heard of
+	conn     *connection
+	peers    []string        // cluster members that the last connection heard of
 	waiting  []*queue.Record // of the batch in hand, those that the stream may not have
-	retrying bool
-	causes   map[cause]bool // of the current outage
+	retrying bool            // the last send failed
+	causes   map[cause]bool  // of the current outage, that have been reported
 }
 
 // Start publishes from q, with checked options, until stop is called.
@@ -60,7 +60,7 @@ func Start(q *queue.Queue, o Options) (stop func()) {
 	go func() {
 		defer close(done)
 		p := &publisher{Options: o, queue: q, causes: map[cause]bool{}}
-		p.run(ctx)
+		p.publishLoop(ctx)
 	}()
 	return func() {
 		cancel()
@@ -68,8 +68,9 @@ func Start(q *queue.Queue, o Options) (stop func()) {
 	}
 }
 
-func (p *publisher) run(ctx context.Context) {
-	defer p.hangUp()
+// publishLoop repeats step, with a growing pause after each failure.
+func (p *publisher) publishLoop(ctx context.Context) {
+	defer p.disconnect()
 	pause := &backoff.ExponentialBackOff{
 		InitialInterval: 25 * time.Millisecond, MaxInterval: time.Second, Multiplier: 2, RandomizationFactor: 0.3,
 	}
@@ -87,7 +88,7 @@ func (p *publisher) run(ctx context.Context) {
 			f = &failure{unreachable, err}
 		}
 		if f.cause == unreachable {
-			p.hangUp()
+			p.disconnect()
 		}
 		// One failure may be a server that is just restarting or electing.
 		if failures++; failures > 1 && !p.causes[f.cause] && ctx.Err() == nil {
@@ -103,8 +104,8 @@ func (p *publisher) run(ctx context.Context) {
 
 // step sends what waits, or waits for something to send.
 func (p *publisher) step(ctx context.Context) (err error) {
-	if p.link == nil {
-		if p.link, err = dial(ctx, p.Options, p.queue.Service(), p.peers); err != nil {
+	if p.conn == nil {
+		if p.conn, err = dial(ctx, p.Options, p.queue.Service(), p.peers); err != nil {
 			return err
 		}
 	}
@@ -125,8 +126,9 @@ func (p *publisher) step(ctx context.Context) (err error) {
 	if p.retrying {
 		n = 1
 	}
-	p.waiting, err = p.link.send(ctx, p.waiting, n)
-	if p.retrying = err != nil; err != nil {
+	p.waiting, err = p.conn.send(ctx, p.waiting, n)
+	p.retrying = err != nil
+	if err != nil {
 		return err
 	}
 	p.recovered()
@@ -140,7 +142,7 @@ func (p *publisher) idle(ctx context.Context) error {
 	p.recovered()
 	select {
 	case <-p.queue.Ready():
-	case <-p.link.closed:
+	case <-p.conn.closed:
 		return errDisconnected
 	case <-ctx.Done():
 	}
@@ -154,9 +156,9 @@ func (p *publisher) recovered() {
 	}
 }
 
-func (p *publisher) hangUp() {
-	if p.link != nil {
-		p.peers = p.link.close()
-		p.link = nil
+func (p *publisher) disconnect() {
+	if p.conn != nil {
+		p.peers = p.conn.close()
+		p.conn = nil
 	}
 }

@@ -27,121 +27,138 @@ const (
 
 // send publishes up to n of the waiting records and returns those, in order,
 // that the stream is still not known to have.
-func (l *link) send(ctx context.Context, waiting []*queue.Record, n int) ([]*queue.Record, error) {
+func (c *connection) send(ctx context.Context, waiting []*queue.Record, n int) ([]*queue.Record, error) {
 	now := time.Now()
 	var err error
 	switch {
-	case l.atomic && n >= minAtomic && now.Before(l.pace.slowTill):
-		err = l.sendAtomic(ctx, waiting[:min(n, maxAtomic)])
-	case !l.atomic || n < probeSize || now.Before(l.pace.fastTill):
-		err = l.sendEach(ctx, waiting[:n])
+	case c.atomic && n >= minAtomic && now.Before(c.probe.slowUntil):
+		err = c.sendAtomic(ctx, waiting[:min(n, maxAtomic)])
+	case !c.atomic || n < probeSize || now.Before(c.probe.fastUntil):
+		err = c.sendEach(ctx, waiting[:n])
 	default:
-		err = l.sendEach(ctx, waiting[:probeSize])
-		l.pace.probed(now, time.Since(now))
+		err = c.sendEach(ctx, waiting[:probeSize])
+		c.probe.note(now, time.Since(now))
 	}
 	return slices.DeleteFunc(waiting, func(r *queue.Record) bool { return r == nil }), err
 }
 
-// sendEach pipelines the records and sets to nil each one that is settled.
-func (l *link) sendEach(ctx context.Context, records []*queue.Record) error {
-	first := l.sent + 1
-	var failed error
-	open := 0
-	header := nats.Header{nats.MsgIdHdr: {""}}
-	for i, r := range records {
-		l.sent++
-		err := l.publish(r, header, l.inbox+strconv.FormatUint(l.sent, 36))
-		if errors.Is(err, nats.ErrMaxPayload) {
-			err = &failure{tooLarge, fmt.Errorf("an event of %d bytes is larger than the server's max_payload of %d", len(r.Event), l.nc.MaxPayload())}
-			if l.giveUp(records, i, err) {
-				continue
-			}
-		}
-		if failed = err; err != nil {
-			break
-		}
-		open++
-	}
-	for ; open > 0; open-- {
-		number, reply, err := l.reply(ctx, first)
+// sendEach publishes the records without waiting between them, and then collects
+// the replies. It sets to nil each record that is stored, or dropped as too
+// large, and returns the first failure.
+func (c *connection) sendEach(ctx context.Context, records []*queue.Record) error {
+	first := c.sent + 1
+	unanswered, failed := c.publishEach(records)
+	for unanswered > 0 {
+		number, reply, err := c.reply(ctx, first)
 		if err != nil {
 			return err
 		}
 		i := int(number - first)
 		if records[i] == nil { // a second answer, from a subscriber that replies
-			open++
-		} else if f := l.stored(reply); f == nil {
+			continue
+		}
+		unanswered--
+		f := c.failureIn(reply)
+		switch {
+		case f == nil:
 			records[i] = nil
-		} else if (f.cause != tooLarge || !l.giveUp(records, i, f)) && failed == nil {
+		case f.cause == tooLarge && c.mayDrop(records[i]):
+			c.drop(records, i, f)
+		case failed == nil:
 			failed = f
 		}
 	}
 	return failed
 }
 
-func (l *link) stored(reply *nats.Msg) *failure {
+// publishEach stops at the first failure, and returns how many replies are due.
+func (c *connection) publishEach(records []*queue.Record) (published int, err error) {
+	header := nats.Header{nats.MsgIdHdr: {""}}
+	for i, r := range records {
+		c.sent++
+		err := c.publish(r, header, c.inbox+strconv.FormatUint(c.sent, 36))
+		if errors.Is(err, nats.ErrMaxPayload) {
+			err = &failure{tooLarge, fmt.Errorf("an event of %d bytes is larger than the server's max_payload of %d", len(r.Event), c.nc.MaxPayload())}
+			if c.mayDrop(r) {
+				c.drop(records, i, err)
+				continue
+			}
+		}
+		if err != nil {
+			return published, err
+		}
+		published++
+	}
+	return published, nil
+}
+
+// failureIn returns nil if the reply says that the stream stored the message. It parses only unusual replies.
+func (c *connection) failureIn(reply *nats.Msg) *failure {
 	if bytes.HasPrefix(reply.Data, []byte(`{"stream":"`)) && !bytes.Contains(reply.Data, []byte(`"error"`)) {
 		return nil
 	}
-	_, f := readAck(reply, l.prefix)
+	_, f := readAck(reply, c.prefix)
 	return f
 }
 
-// giveUp marks an event that can never fit, so that it does not hold up the rest.
-func (l *link) giveUp(records []*queue.Record, i int, why error) bool {
-	r := records[i]
-	if len(r.Event) <= smallEvent || l.nc.MaxPayload() < smallEvent || bytes.HasSuffix(r.Subject, []byte(".failure.audit.gap")) {
-		return false
-	}
-	l.report(fmt.Errorf("slogaudit: event %s is dropped: %w", r.ID, why))
-	r.TooLarge, records[i] = true, nil
-	return true
+// mayDrop reports whether an event that was refused as too large is to blame, and
+// not a limit that is too low for any. A gap is never dropped, since it tells of a drop.
+func (c *connection) mayDrop(r *queue.Record) bool {
+	isGap := bytes.HasSuffix(r.Subject, []byte(".failure.audit.gap"))
+	return len(r.Event) > smallEvent && c.nc.MaxPayload() >= smallEvent && !isGap
+}
+
+// drop gives up an event that can never fit, so that it does not hold up the rest. The queue records a gap.
+func (c *connection) drop(records []*queue.Record, i int, why error) {
+	c.report(fmt.Errorf("slogaudit: event %s is dropped: %w", records[i].ID, why))
+	records[i].TooLarge = true
+	records[i] = nil
 }
 
 // sendAtomic publishes the records as one batch. If the server refuses it, as
 // it does when it knows one of the ids, they go one by one.
-func (l *link) sendAtomic(ctx context.Context, records []*queue.Record) error {
+func (c *connection) sendAtomic(ctx context.Context, records []*queue.Record) error {
 	const sequence = "Nats-Batch-Sequence"
-	if slices.ContainsFunc(records, func(r *queue.Record) bool { return int64(len(r.Event))+256 > l.nc.MaxPayload() }) {
-		return l.sendEach(ctx, records)
+	if slices.ContainsFunc(records, func(r *queue.Record) bool { return int64(len(r.Event))+256 > c.nc.MaxPayload() }) {
+		return c.sendEach(ctx, records)
 	}
 	header := nats.Header{nats.MsgIdHdr: {""}, sequence: {""}, "Nats-Batch-Id": {nats.NewInbox()[len(nats.InboxPrefix):]}}
-	l.sent++
+	c.sent++
 	for i, r := range records {
 		header[sequence][0] = strconv.Itoa(i + 1)
 		replyTo := ""
 		if i == len(records)-1 {
-			header["Nats-Batch-Commit"], replyTo = []string{"1"}, l.inbox+strconv.FormatUint(l.sent, 36)
+			header["Nats-Batch-Commit"], replyTo = []string{"1"}, c.inbox+strconv.FormatUint(c.sent, 36)
 		}
-		if err := l.publish(r, header, replyTo); err != nil {
+		if err := c.publish(r, header, replyTo); err != nil {
 			return err
 		}
 	}
-	_, reply, err := l.reply(ctx, l.sent)
+	_, reply, err := c.reply(ctx, c.sent)
 	if err != nil {
 		return err
 	}
-	a, f := readAck(reply, l.prefix)
+	a, f := readAck(reply, c.prefix)
 	if f == nil && a.Count == len(records) {
 		clear(records)
 		return nil
 	}
 	// An acknowledgement without the count comes from a server that ignored the batch.
 	if f == nil || a.Error != nil && (a.Error.Code == codeAtomicDisabled || a.Error.Code == codeBatchTooLarge) {
-		l.atomic = false
+		c.atomic = false
 	}
-	return l.sendEach(ctx, records)
+	return c.sendEach(ctx, records)
 }
 
-func (l *link) publish(r *queue.Record, header nats.Header, replyTo string) error {
-	subject, ok := l.subjects[string(r.Subject)]
+func (c *connection) publish(r *queue.Record, header nats.Header, replyTo string) error {
+	subject, ok := c.subjects[string(r.Subject)]
 	if !ok {
-		subject = l.prefix + "." + string(r.Subject)
-		l.subjects[string(r.Subject)] = subject
+		subject = c.prefix + "." + string(r.Subject)
+		c.subjects[string(r.Subject)] = subject
 	}
 	header[nats.MsgIdHdr][0] = string(r.ID)
-	l.msg = nats.Msg{Subject: subject, Reply: replyTo, Header: header, Data: r.Event}
-	err := l.nc.PublishMsg(&l.msg)
+	c.msg = nats.Msg{Subject: subject, Reply: replyTo, Header: header, Data: r.Event}
+	err := c.nc.PublishMsg(&c.msg)
 	if errors.Is(err, nats.ErrConnectionClosed) {
 		return errDisconnected
 	}
@@ -149,26 +166,26 @@ func (l *link) publish(r *queue.Record, header nats.Header, replyTo string) erro
 }
 
 // reply waits for the next reply numbered first or later.
-func (l *link) reply(ctx context.Context, first uint64) (uint64, *nats.Msg, error) {
+func (c *connection) reply(ctx context.Context, first uint64) (uint64, *nats.Msg, error) {
 	for {
 		var reply *nats.Msg
 		select {
-		case reply = <-l.replies:
+		case reply = <-c.replies:
 		default:
-			l.timer.Reset(ackTimeout)
+			c.timer.Reset(ackTimeout)
 			select {
-			case reply = <-l.replies:
-			case err := <-l.denied:
+			case reply = <-c.replies:
+			case err := <-c.denied:
 				return 0, nil, &failure{forbidden, fmt.Errorf("this NATS user lacks a permission: %w", err)}
-			case <-l.closed:
+			case <-c.closed:
 				return 0, nil, errDisconnected
-			case <-l.timer.C:
-				return 0, nil, fmt.Errorf("NATS sent no acknowledgement for %s: it is silent, cannot write, or has no stream for %s.>", ackTimeout, l.prefix)
+			case <-c.timer.C:
+				return 0, nil, fmt.Errorf("NATS sent no acknowledgement for %s: it is silent, cannot write, or has no stream for %s.>", ackTimeout, c.prefix)
 			case <-ctx.Done():
 				return 0, nil, ctx.Err()
 			}
 		}
-		if number, err := strconv.ParseUint(reply.Subject[len(l.inbox):], 36, 64); err == nil && first <= number && number <= l.sent {
+		if number, err := strconv.ParseUint(reply.Subject[len(c.inbox):], 36, 64); err == nil && first <= number && number <= c.sent {
 			return number, reply, nil
 		}
 	}

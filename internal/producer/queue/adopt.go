@@ -15,7 +15,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
-// adopt takes over every part of the spool whose lock nobody holds.
+// adopt takes over each run in the spool whose lock nobody holds, since its process has ended.
 func (q *Queue) adopt() {
 	if q.spool != nil {
 		for _, err := range q.adoptAll() {
@@ -54,7 +54,7 @@ func (q *Queue) adoptAll() (faults []error) {
 	return faults
 }
 
-// takeOver returns nil, and no error, for a part that has nothing to deliver.
+// takeOver returns nil, and no error, for a run that has nothing to deliver.
 func (sp *spool) takeOver(id string, started time.Time) (*run, error) {
 	r := &run{id: id, dir: filepath.Join(sp.dir, id), disk: sp.disk, oldest: started}
 	entries, err := os.ReadDir(r.dir)
@@ -74,7 +74,7 @@ func (sp *spool) takeOver(id string, started time.Time) (*run, error) {
 		}
 		return nil, errors.Join(err, r.lock.Close())
 	}
-	if r.queued > 0 || r.settled < r.last || r.damaged {
+	if r.queued > 0 || r.done < r.last || r.damaged {
 		r.damaged = false // the reader meets it again in its turn
 		return r, nil
 	}
@@ -107,18 +107,18 @@ func (r *run) load() error {
 		return err
 	}
 	if !r.loadState() && first > 0 {
-		r.settled = first - 1 // sending an event twice is harmless
+		r.done = first - 1 // sending an event twice is harmless
 	}
 	buf := make([]byte, readBytes)
 	for _, s := range r.segments {
-		if err := r.survey(s, buf); err != nil {
+		if err := r.countWaiting(s, buf); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (r *run) survey(s *segment, buf []byte) error {
+func (r *run) countWaiting(s *segment, buf []byte) error {
 	f, err := r.disk.OpenFile(s.path, os.O_RDONLY)
 	if err != nil {
 		return err
@@ -131,7 +131,7 @@ func (r *run) survey(s *segment, buf []byte) error {
 			return err
 		}
 		s.size += int64(scan(buf[:n], atEnd, true, func(record *Record) bool {
-			if r.damaged = record == nil; record != nil && record.seq > r.settled {
+			if r.damaged = record == nil; record != nil && record.seq > r.done {
 				if r.queued++; r.queued == 1 {
 					r.oldest = record.created()
 				}

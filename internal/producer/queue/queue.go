@@ -1,9 +1,12 @@
 // Package queue holds events between a log call and the stream's
 // acknowledgement: in memory, or in a spool on disk that outlives the process.
 //
-// Any number of goroutines may append; one reads. Every event gets the next seq
-// of its run, dropped ones too, so each loss is a hole in the numbers. The
-// reader turns holes that nothing explains into audit.gap events.
+// Any number of goroutines may append; one reads. The queue gives out seq and
+// makes the producer's audit.gap events, by the rules in package event. It knows
+// of its own drops at once. Other losses, such as damage to the spool, show as
+// holes when the reader gets to them.
+//
+// An event is done once the stream has it, or once a gap names it as lost.
 package queue
 
 import (
@@ -78,7 +81,7 @@ type Queue struct {
 	lastGap  uint64    // seq of the newest gap event
 	lost     []event.Gap
 	progress chan struct{} // closed by the next commit; nil while nobody waits
-	notes    []error       // to report once the lock is released
+	reports  []error       // to make once the lock is released
 	stats    Stats
 	closed   bool
 }
@@ -106,10 +109,10 @@ func (q *Queue) Service() string { return q.service }
 
 // unlock releases the lock, then reports what happened under it.
 func (q *Queue) unlock() {
-	notes := q.notes
-	q.notes = nil
+	reports := q.reports
+	q.reports = nil
 	q.mu.Unlock()
-	for _, err := range notes {
+	for _, err := range reports {
 		q.report(err)
 	}
 }
@@ -131,7 +134,7 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 	q.stats.Dropped++
 	if q.drop.Count == 0 {
 		q.drop = event.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
-		q.notes = append(q.notes, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
+		q.reports = append(q.reports, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
 	}
 	q.drop.Count, q.drop.LastSeq = q.drop.Count+1, q.own.last
 	q.own.saveState()
@@ -233,7 +236,7 @@ func (q *Queue) Stats() Stats {
 // events stay in the spool and how many are lost with the memory that held them.
 func (q *Queue) Close() (spooled, lost uint64) {
 	if q.spool != nil {
-		q.spool.stopTending()
+		q.spool.stopSyncLoop()
 	}
 	defer q.memory.preparer.Wait()
 	q.mu.Lock()
@@ -246,7 +249,7 @@ func (q *Queue) Close() (spooled, lost uint64) {
 		r.queued -= inMemory
 		spooled, lost = spooled+r.queued, lost+inMemory
 		if err := r.release(); err != nil {
-			q.notes = append(q.notes, fmt.Errorf("slogaudit: close the spool: %w", err))
+			q.reports = append(q.reports, fmt.Errorf("slogaudit: close the spool: %w", err))
 		}
 	}
 	q.stats.Dropped += lost

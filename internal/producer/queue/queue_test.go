@@ -63,7 +63,7 @@ func (f *fixture) drain() (events []string) {
 
 // kill leaves the spool as the death of the process would.
 func (f *fixture) kill() {
-	f.spool.stopTending()
+	f.spool.stopSyncLoop()
 	for _, r := range append(f.adopted, f.own) {
 		for _, s := range r.segments {
 			if s.file != nil {

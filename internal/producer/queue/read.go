@@ -24,7 +24,7 @@ type reader struct {
 	run     *run
 	segment *segment
 	used    int64
-	settled uint64      // the run's, once the batch is committed
+	done    uint64      // the run's, once the batch is committed
 	holes   []event.Gap // found while reading it
 }
 
@@ -39,7 +39,7 @@ func (q *Queue) Next() ([]Record, error) {
 			return nil, nil
 		}
 		rd := &q.reader
-		*rd = reader{fileBuf: rd.fileBuf, records: rd.records[:0], run: r, segment: s, settled: r.settled}
+		*rd = reader{fileBuf: rd.fileBuf, records: rd.records[:0], run: r, segment: s, done: r.done}
 		if err := rd.read(unread); err != nil {
 			return nil, fmt.Errorf("read the spool: %w", err)
 		}
@@ -79,7 +79,7 @@ func (q *Queue) head() (r *run, s *segment, unread extent) {
 				continue
 			}
 		}
-		q.settleEnd(r)
+		q.reportLostTail(r)
 		if r == q.own {
 			q.unlock()
 			return nil, nil, extent{}
@@ -95,7 +95,7 @@ func (q *Queue) head() (r *run, s *segment, unread extent) {
 	}
 }
 
-// discard frees a settled segment. It releases the lock.
+// discard frees a segment whose events are all done. It releases the lock.
 func (q *Queue) discard(r *run, s *segment) {
 	if s.path == "" {
 		q.memory.giveBack(s.mem)
@@ -114,19 +114,19 @@ func (q *Queue) discard(r *run, s *segment) {
 	_ = os.Remove(s.path)
 }
 
-// settleEnd reports what a run gave out after its last readable frame.
-func (q *Queue) settleEnd(r *run) {
+// reportLostTail queues a gap for the seq that a run gave out after its last readable frame.
+func (q *Queue) reportLostTail(r *run) {
 	last := r.last
 	switch {
 	case r != q.own && r.damaged:
-		last = max(last, r.settled+1) // a torn frame was at least one event
+		last = max(last, r.done+1) // a torn frame was at least one event
 	case r == q.own && q.drop.Count > 0:
 		last = q.drop.FirstSeq - 1
 	}
 	r.queued = 0
-	if last > r.settled {
-		hole := r.hole(r.settled+1, last)
-		r.settled, r.damaged = last, false
+	if last > r.done {
+		hole := r.hole(r.done+1, last)
+		r.done, r.damaged = last, false
 		q.lose(hole)
 		r.saveState()
 		q.broadcast()
@@ -148,7 +148,7 @@ func (q *Queue) lose(gap event.Gap) {
 	}
 	q.queueDrops()
 	q.queueGap(gap, q.own.last+1)
-	q.notes = append(q.notes, fmt.Errorf("slogaudit: lost seq %d to %d of run %s (%s); an audit.gap records it",
+	q.reports = append(q.reports, fmt.Errorf("slogaudit: lost seq %d to %d of run %s (%s); an audit.gap records it",
 		gap.FirstSeq, gap.LastSeq, gap.RunID, gap.Reason))
 }
 
@@ -174,11 +174,11 @@ func (rd *reader) read(unread extent) error {
 		}
 	}
 	rd.used = int64(scan(data, atEnd, s.path != "", func(record *Record) bool {
-		if record != nil && record.seq > rd.settled {
-			if record.from > rd.settled+1 {
-				rd.holes = append(rd.holes, r.hole(rd.settled+1, record.from-1))
+		if record != nil && record.seq > rd.done {
+			if record.from > rd.done+1 {
+				rd.holes = append(rd.holes, r.hole(rd.done+1, record.from-1))
 			}
-			rd.records, rd.settled = append(rd.records, *record), record.seq
+			rd.records, rd.done = append(rd.records, *record), record.seq
 		}
 		r.damaged = record == nil
 		return len(rd.records) < MaxBatch
@@ -252,7 +252,7 @@ func (q *Queue) Commit() {
 	if r == q.own {
 		q.queueDrops()
 	}
-	r.settled = rd.settled
+	r.done = rd.done
 	r.saveState()
 	q.broadcast()
 }

@@ -12,11 +12,11 @@ import (
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
-// A run's part of the spool is a directory named by its run id. The names of
+// Each run has a directory in the spool, named by its run id. The names of
 // the files carry the format version, where damage cannot change it.
 const (
 	lockName      = "lock"
-	stateName     = "state.v1" // settled[8] last[8] crc32c[4]
+	stateName     = "state.v1" // done[8] last[8] crc32c[4]
 	segmentSuffix = ".v1.events"
 )
 
@@ -24,13 +24,13 @@ const (
 type run struct {
 	id       string
 	segments []*segment
-	settled  uint64 // up to this seq, each event is in the stream or reported lost
+	done     uint64 // up to this seq, each event is in the stream or reported lost
 	last     uint64 // the highest seq given out
 	queued   uint64
 	oldest   time.Time
 	damaged  bool // the reader has met damage since the last good frame
 
-	dir   string // empty while the run has no part in a spool
+	dir   string // empty while the run has no directory in a spool
 	lock  io.Closer
 	state fsutil.File
 	disk  fsutil.Disk
@@ -43,7 +43,7 @@ type segment struct {
 	file   fsutil.File
 	mem    []byte
 	size   int64
-	read   int64 // bytes that are settled
+	read   int64 // bytes that are done
 	synced int64
 }
 
@@ -63,7 +63,7 @@ func (r *run) saveState() {
 }
 
 func (r *run) writeState() error {
-	binary.LittleEndian.PutUint64(r.saved[0:], r.settled)
+	binary.LittleEndian.PutUint64(r.saved[0:], r.done)
 	binary.LittleEndian.PutUint64(r.saved[8:], r.last)
 	binary.LittleEndian.PutUint32(r.saved[16:], crc32.Checksum(r.saved[:16], castagnoli))
 	_, err := r.state.WriteAt(r.saved[:], 0)
@@ -75,7 +75,7 @@ func (r *run) loadState() bool {
 	if err != nil || binary.LittleEndian.Uint32(r.saved[16:]) != crc32.Checksum(r.saved[:16], castagnoli) {
 		return false
 	}
-	r.settled, r.last = binary.LittleEndian.Uint64(r.saved[0:]), binary.LittleEndian.Uint64(r.saved[8:])
+	r.done, r.last = binary.LittleEndian.Uint64(r.saved[0:]), binary.LittleEndian.Uint64(r.saved[8:])
 	return true
 }
 
@@ -108,7 +108,7 @@ func (s *segment) removed() bool {
 // release lets go of the run's files: for good if nothing is left to deliver
 // or to report, else synced for the next handler.
 func (r *run) release() error {
-	finished := r.settled >= r.last && !r.damaged
+	finished := r.done >= r.last && !r.damaged
 	var errs []error
 	for _, s := range r.segments {
 		finished = finished && s.read == s.size
@@ -121,7 +121,7 @@ func (r *run) release() error {
 			errs = append(errs, s.file.Close())
 		}
 		if finished && s.path != "" {
-			_ = os.Remove(s.path) // before the state, which says that they are settled
+			_ = os.Remove(s.path) // before the state, which says that they are done
 		}
 	}
 	r.segments = nil

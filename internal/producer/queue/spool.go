@@ -24,10 +24,10 @@ type spool struct {
 	disk         fsutil.Disk
 	segmentBytes int64
 	stop         chan struct{}
-	tender       sync.WaitGroup
+	loop         sync.WaitGroup
 
 	adopting sync.Mutex
-	skipped  map[string]bool // parts that were reported as unreadable
+	skipped  map[string]bool // runs that were reported as unreadable
 
 	// Guarded by the queue's lock.
 	frame    []byte
@@ -46,22 +46,23 @@ func (q *Queue) startSpool(dir string, disk fsutil.Disk) {
 		stop: make(chan struct{}), skipped: map[string]bool{},
 	}
 	q.mu.Lock()
-	if err := q.openPart(); err != nil {
+	if err := q.openRunDir(); err != nil {
 		q.spoolFailed(err)
 	}
 	q.unlock()
 	q.adopt()
-	q.spool.tender.Go(q.tend)
+	q.spool.loop.Go(q.syncLoop)
 }
 
-func (s *spool) stopTending() {
+func (s *spool) stopSyncLoop() {
 	close(s.stop)
-	s.tender.Wait()
+	s.loop.Wait()
 	s.adopting.Lock() // a Flush may be adopting; later ones see stop
 	defer s.adopting.Unlock()
 }
 
-func (q *Queue) tend() {
+// syncLoop syncs the spool and looks for dead runs, until the queue closes.
+func (q *Queue) syncLoop() {
 	syncs, adoptions := time.NewTicker(syncEvery), time.NewTicker(adoptEvery)
 	defer syncs.Stop()
 	defer adoptions.Stop()
@@ -77,9 +78,9 @@ func (q *Queue) tend() {
 	}
 }
 
-// openPart creates and locks the run's directory. The state file comes after
+// openRunDir creates and locks the run's directory. The state file comes after
 // the lock, and others touch only directories that have more than a lock.
-func (q *Queue) openPart() error {
+func (q *Queue) openRunDir() error {
 	r, dir := q.own, filepath.Join(q.spool.dir, q.own.id)
 	if err := fsutil.MakeDir(dir); err != nil {
 		return err
@@ -127,7 +128,7 @@ func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
 	s.size += int64(len(sp.frame))
 	if sp.broken {
 		sp.broken = false
-		q.notes = append(q.notes, fmt.Errorf("slogaudit: the spool %s can be written again", sp.dir))
+		q.reports = append(q.reports, fmt.Errorf("slogaudit: the spool %s can be written again", sp.dir))
 	}
 	return int64(len(sp.frame))
 }
@@ -139,7 +140,7 @@ func (q *Queue) newSegment() (*segment, error) {
 		r.dir, r.state = "", nil
 	}
 	if r.dir == "" {
-		if err := q.openPart(); err != nil {
+		if err := q.openRunDir(); err != nil {
 			return nil, err
 		}
 	}
@@ -152,7 +153,7 @@ func (q *Queue) newSegment() (*segment, error) {
 
 func (q *Queue) spoolFailed(err error) {
 	if !q.spool.broken {
-		q.notes = append(q.notes, fmt.Errorf("slogaudit: cannot write the spool, so events wait in memory, where a crash would lose them: %w", err))
+		q.reports = append(q.reports, fmt.Errorf("slogaudit: cannot write the spool, so events wait in memory, where a crash would lose them: %w", err))
 	}
 	q.spool.broken, q.spool.retryAt = true, time.Now().Add(retryEvery)
 }

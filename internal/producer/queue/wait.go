@@ -15,7 +15,7 @@ func (q *Queue) Stored(ctx context.Context, seq uint64) error {
 				lost = fmt.Errorf("slogaudit: the event was lost: %s", gap.Reason)
 			}
 		}
-		return lost != nil || q.own.settled >= seq
+		return lost != nil || q.own.done >= seq
 	})
 	if err != nil {
 		return err
@@ -30,13 +30,13 @@ func (q *Queue) Flush(ctx context.Context) error {
 	q.mu.Lock()
 	target := q.own.last
 	q.mu.Unlock()
-	if err := q.wait(ctx, func() bool { return len(q.adopted) == 0 && q.own.settled >= target }); err != nil {
+	if err := q.wait(ctx, func() bool { return len(q.adopted) == 0 && q.own.done >= target }); err != nil {
 		return err
 	}
 	q.mu.Lock()
 	target = q.lastGap
 	q.mu.Unlock()
-	return q.wait(ctx, func() bool { return q.own.settled >= target })
+	return q.wait(ctx, func() bool { return q.own.done >= target })
 }
 
 // wait calls done, with the lock held, now and after each commit until it is true.

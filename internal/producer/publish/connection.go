@@ -16,9 +16,9 @@ import (
 	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
 
-// link is one connection. It never reconnects: the publisher replaces it, which
+// connection is one connection to NATS. It never reconnects: the publisher replaces it, which
 // also covers the states from which the client library would not come back.
-type link struct {
+type connection struct {
 	nc      *nats.Conn
 	prefix  string
 	report  func(error)
@@ -26,51 +26,52 @@ type link struct {
 	replies chan *nats.Msg
 	denied  chan error
 	closed  chan struct{}
-	cut     context.CancelFunc
+	cancel  context.CancelFunc
 
 	sent     uint64 // numbers the replies, so that a late one is not mistaken
 	subjects map[string]string
 	msg      nats.Msg
 	timer    *time.Timer
 	atomic   bool // the server, and as far as is known the stream, takes atomic batches
-	pace     pace
+	probe    syncProbe
 }
 
-func dial(ctx context.Context, o Options, service string, peers []string) (*link, error) {
-	ctx, cut := context.WithCancel(ctx)
-	l := &link{
-		prefix: o.Prefix, report: o.Report, cut: cut, subjects: map[string]string{},
+// dial connects to one of the given servers or of peers, which an earlier connection heard of.
+func dial(ctx context.Context, o Options, service string, peers []string) (*connection, error) {
+	ctx, cancel := context.WithCancel(ctx)
+	c := &connection{
+		prefix: o.Prefix, report: o.Report, cancel: cancel, subjects: map[string]string{},
 		replies: make(chan *nats.Msg, 2*queue.MaxBatch), denied: make(chan error, 1), closed: make(chan struct{}),
 	}
 	// An inbox of the service's own, so that permissions can keep it out of the shipper's.
 	ours := []nats.Option{nats.SetCustomDialer(dialer{ctx}), nats.CustomInboxPrefix(nats.InboxPrefix + service)}
-	options := slices.Concat(ours, o.NATSOptions, []nats.Option{l.configure})
+	options := slices.Concat(ours, o.NATSOptions, []nats.Option{c.configure})
 	var err error
-	if l.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...); err != nil {
-		cut()
+	if c.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...); err != nil {
+		cancel()
 		if errors.Is(err, nats.ErrAuthorization) {
 			return nil, &failure{forbidden, err}
 		}
 		return nil, err
 	}
-	l.inbox = l.nc.NewInbox() + "."
-	if _, err := l.nc.ChanSubscribe(l.inbox+"*", l.replies); err != nil {
-		l.close()
+	c.inbox = c.nc.NewInbox() + "."
+	if _, err := c.nc.ChanSubscribe(c.inbox+"*", c.replies); err != nil {
+		c.close()
 		return nil, fmt.Errorf("subscribe to acknowledgements: %w", err)
 	}
-	l.atomic = natsconn.ServerAtLeast(l.nc, 2, 12, 1)
-	l.timer = time.NewTimer(ackTimeout)
-	return l, nil
+	c.atomic = natsconn.ServerAtLeast(c.nc, 2, 12, 1)
+	c.timer = time.NewTimer(ackTimeout)
+	return c, nil
 }
 
 // configure comes after the user's options, and keeps their callbacks.
-func (l *link) configure(o *nats.Options) error {
+func (c *connection) configure(o *nats.Options) error {
 	o.AllowReconnect, o.RetryOnFailedConnect, o.NoCallbacksAfterClientClose = false, false, true
 	onError, onClose := o.AsyncErrorCB, o.ClosedCB
 	o.AsyncErrorCB = func(nc *nats.Conn, sub *nats.Subscription, err error) {
 		if errors.Is(err, nats.ErrPermissionViolation) {
 			select {
-			case l.denied <- err:
+			case c.denied <- err:
 			default:
 			}
 		}
@@ -79,7 +80,7 @@ func (l *link) configure(o *nats.Options) error {
 		}
 	}
 	o.ClosedCB = func(nc *nats.Conn) {
-		close(l.closed)
+		close(c.closed)
 		if onClose != nil {
 			onClose(nc)
 		}
@@ -88,10 +89,10 @@ func (l *link) configure(o *nats.Options) error {
 }
 
 // close returns the other cluster members that the server told of.
-func (l *link) close() []string {
-	l.cut()
-	peers := l.nc.DiscoveredServers()
-	l.nc.Close()
+func (c *connection) close() []string {
+	c.cancel()
+	peers := c.nc.DiscoveredServers()
+	c.nc.Close()
 	return peers
 }
 

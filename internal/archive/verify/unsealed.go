@@ -9,46 +9,48 @@ import (
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
 
-// stray is bytes that are neither sealed data nor a valid record. Only a later
+// unsealedRange is bytes that are neither sealed data nor a valid record. Only a later
 // record, or a running shipper, can account for them.
-type stray struct {
+type unsealedRange struct {
 	seal.Extent
 	name                seal.Name
 	firstLine, lastLine int64
 	torn                bool // of a seal file: from writes that broke off
 }
 
-func (v *verifier) addStray(s stray) {
+func (v *verifier) addUnsealed(s unsealedRange) {
 	const most = 100_000
-	if v.sawStrays = true; len(v.strays) == most {
+	if v.sawUnsealed = true; len(v.unsealed) == most {
 		v.add(Finding{Kind: Altered, File: s.File, FirstLine: s.firstLine, LastLine: s.lastLine, Message: "no valid seal covers these lines"})
 		return
 	}
-	v.strays = append(v.strays, s)
+	v.unsealed = append(v.unsealed, s)
 }
 
-func (p *pair) addJunk(text []byte, offset, line int64) {
-	if p.junk == nil {
-		p.junk = &stray{Extent: seal.Extent{File: p.name.Seal(), Offset: offset}, name: p.name, firstLine: line}
-		p.junkHash = sha256.New()
+// addBadLine notes a line of a seal file that is no valid record. Such lines in a row make one range.
+func (p *pair) addBadLine(text []byte, offset, line int64) {
+	if p.badLines == nil {
+		p.badLines = &unsealedRange{Extent: seal.Extent{File: p.name.Seal(), Offset: offset}, name: p.name, firstLine: line}
+		p.badLinesHash = sha256.New()
 	}
-	p.junkHash.Write(text)
-	p.junk.Length, p.junk.lastLine = p.junk.Length+int64(len(text)), line
-	p.junk.torn = (p.junk.torn || line == p.junk.firstLine) && seal.IsTorn(text)
+	p.badLinesHash.Write(text)
+	p.badLines.Length, p.badLines.lastLine = p.badLines.Length+int64(len(text)), line
+	p.badLines.torn = (p.badLines.torn || line == p.badLines.firstLine) && seal.IsTorn(text)
 }
 
-func (v *verifier) endJunk(p *pair) {
-	if p.junk != nil {
-		p.junk.SHA256 = hex.EncodeToString(p.junkHash.Sum(nil))
-		v.addStray(*p.junk)
-		p.junk = nil
+func (v *verifier) endBadLines(p *pair) {
+	if p.badLines != nil {
+		p.badLines.SHA256 = hex.EncodeToString(p.badLinesHash.Sum(nil))
+		v.addUnsealed(*p.badLines)
+		p.badLines = nil
 	}
 }
 
 const crashHint = "a crash looks the same, and starting the shipper settles it"
 
-func (v *verifier) checkStrays(live bool) {
-	for _, s := range v.strays {
+// checkUnsealed makes a finding of each unsealed range. Live says that a shipper has the archive open.
+func (v *verifier) checkUnsealed(live bool) {
+	for _, s := range v.unsealed {
 		f := Finding{File: s.File, FirstLine: s.firstLine, LastLine: s.lastLine}
 		isData, atEnd := s.File == s.name.Data(), s.name.Compare(v.lastName) > 0 ||
 			s.name == v.lastName && (s.File != v.last.File || s.Offset >= v.last.Offset+v.last.Length)
