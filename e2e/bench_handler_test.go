@@ -39,7 +39,8 @@ func (g *gate) Dial(network, address string) (_ net.Conn, err error) {
 func (g *gate) set(open bool) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.open = open; !open && g.conn != nil {
+	g.open = open
+	if !open && g.conn != nil {
 		g.conn.Close()
 	}
 }
@@ -52,8 +53,8 @@ func nanosPerCall(n int, log *slog.Logger, call func(*slog.Logger)) float64 {
 	}).Nanoseconds()) / float64(n)
 }
 
-// settle lets what the last round left behind, such as files to remove, be done with.
-func settle() { time.Sleep(50 * time.Millisecond) }
+// pauseBetweenRounds lets what the last round left behind, such as files to remove, be done with.
+func pauseBetweenRounds() { time.Sleep(50 * time.Millisecond) }
 
 func spoolDir(b *testing.B, queue string) string {
 	if queue == "spool" {
@@ -87,7 +88,7 @@ func BenchmarkAuditRecord(b *testing.B) {
 				defer s.closeAndCount(h, 100+n*c.rounds)
 				versus(b, c.rounds, "ns/call", func() float64 {
 					g.set(false)
-					settle()
+					pauseBetweenRounds()
 					nanos := nanosPerCall(n, log, call)
 					g.set(true)
 					Check(b, h.Flush(ctx))
@@ -99,7 +100,7 @@ func BenchmarkAuditRecord(b *testing.B) {
 						defer file.Close()
 						out = file
 					}
-					settle()
+					pauseBetweenRounds()
 					return nanosPerCall(n, sameLine(out), logPlain)
 				})
 			})

@@ -44,7 +44,8 @@ func fillIndex(b *testing.B, path string, n int) {
 			}
 		}))))
 		e.Position.Stored = e.Time
-		if batch.Events = append(batch.Events, e); len(batch.Events) == 10_000 {
+		batch.Events = append(batch.Events, e)
+		if len(batch.Events) == 10_000 {
 			Check(b, x.Write(ctx, &batch))
 			batch.Events = batch.Events[:0]
 		}

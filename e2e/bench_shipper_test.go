@@ -51,7 +51,8 @@ func bareLoop(s stream, n int) float64 {
 		consumer := Must(s.CreateConsumer(ctx, "AUDIT", jetstream.ConsumerConfig{Durable: NewRun().ID, AckPolicy: jetstream.AckAllPolicy, MaxAckPending: -1}))
 		reading := Must(consumer.Consume(func(msg jetstream.Msg) {
 			Must(out.Write(append(msg.Data(), '\n')))
-			if seen++; seen%batchEvents == 0 || seen == n {
+			seen++
+			if seen%batchEvents == 0 || seen == n {
 				Check(s.b, errors.Join(out.Flush(), file.Sync(), msg.Ack()))
 			}
 			if seen == n {

@@ -60,7 +60,8 @@ func chaos(t *testing.T, b *broker) {
 	for n := 0; n < *chaosKills || len(told) < *chaosEvents; n++ {
 		time.Sleep(time.Duration(random.IntN(900)) * time.Millisecond) // the load runs; nothing is waited for
 		victim := []string{"producer", "broker", "shipper"}[random.IntN(3)]
-		switch kills[victim]++; victim {
+		kills[victim]++
+		switch victim {
 		case "producer":
 			replace(random.IntN(2))
 		case "broker":
@@ -102,7 +103,8 @@ func compare(held, told []string) error {
 	counts := map[string]int{}
 	var doubled, lost []string
 	for _, label := range held {
-		if counts[label]++; counts[label] == 2 {
+		counts[label]++
+		if counts[label] == 2 {
 			doubled = append(doubled, label)
 		}
 	}

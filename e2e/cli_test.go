@@ -64,7 +64,8 @@ func TestABusyPortOrDirectoryIsOneLine(t *testing.T) {
 		"--nats-listen=" + first.flags[1]: "choose another address with --nats-listen",
 	} {
 		said := newSite(t, "", "").begin(flag).exits(1).stderr.String()
-		if Contains(t, said, want); len(Lines(said)) != 1 {
+		Contains(t, said, want)
+		if len(Lines(said)) != 1 {
 			t.Errorf("more than one line:\n%s", said)
 		}
 	}

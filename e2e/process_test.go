@@ -58,7 +58,8 @@ func (l launch) start(t testing.TB, program string, args ...string) *process {
 		close(p.done)
 	}()
 	t.Cleanup(func() {
-		if p.kill(); t.Failed() && p.stderr.String() != "" {
+		p.kill()
+		if t.Failed() && p.stderr.String() != "" {
 			text := p.stderr.String()
 			t.Logf("%s %v said:\n%s", filepath.Base(program), args, text[max(0, len(text)-1500):])
 		}

@@ -68,7 +68,8 @@ type site struct {
 // newSite has an embedded server if url is empty. The configuration may be empty.
 func newSite(t testing.TB, url, config string) *site {
 	s := &site{t: t, program: binary("slogtrail"), http: FreeAddr(t), launch: launch{dir: t.TempDir()}}
-	if s.flags = []string{"--nats", url}; url == "" {
+	s.flags = []string{"--nats", url}
+	if url == "" {
 		s.flags = []string{"--nats-listen", FreeAddr(t)}
 	}
 	if config != "" {

@@ -35,8 +35,10 @@ func (c *Catalog) CheckDrift(file []byte) error {
 	return nil
 }
 
+// compareReferences compares two reference pages line by line, so that the error can name actions and fields.
 func compareReferences(current, file []byte) error {
-	want, got := statements(current), statements(file)
+	want := statements(current)
+	got := statements(file)
 	var faults []string
 	for _, s := range want {
 		if !slices.Contains(got, s) {
@@ -60,7 +62,8 @@ func statements(markdown []byte) (out []string) {
 	for line := range strings.Lines(string(markdown)) {
 		line = strings.TrimSpace(line)
 		if name, ok := strings.CutPrefix(line, "## "); ok {
-			action, line = strings.Trim(name, "`"), "(the action)"
+			action = strings.Trim(name, "`")
+			line = "(the action)"
 		}
 		if line != "" && !strings.HasPrefix(line, "|-") && !strings.HasPrefix(line, "| Field ") {
 			out = append(out, strings.TrimSpace(action+" "+line))

@@ -45,6 +45,7 @@ func (c *Catalog) JSONSchema() []byte {
 	return append(doc, '\n')
 }
 
+// envelopeSchema describes the keys that all events share.
 func envelopeSchema() *jsonschema.Schema {
 	root := (&jsonschema.Reflector{Anonymous: true, DoNotReference: true}).Reflect(Event{})
 	root.Title = "slogtrail audit event"
@@ -62,6 +63,8 @@ func envelopeSchema() *jsonschema.Schema {
 	return root
 }
 
+// actionSchema is one variant of the union. It requires a detail only of an event that has no
+// violations, since a record that lacks the detail still becomes an event.
 func actionSchema(p *catalog.Plan, fields []catalog.Field) *jsonschema.Schema {
 	s := &jsonschema.Schema{
 		Description: p.Doc, Deprecated: p.Deprecated != "",
@@ -89,6 +92,7 @@ func actionSchema(p *catalog.Plan, fields []catalog.Field) *jsonschema.Schema {
 	return s
 }
 
+// fieldSchema is the reverse of loadField.
 func fieldSchema(f *catalog.Field) *jsonschema.Schema {
 	s := &jsonschema.Schema{Type: f.Kind.String(), Description: f.Doc, Extras: map[string]any{}}
 	switch f.Kind {
@@ -104,9 +108,12 @@ func fieldSchema(f *catalog.Field) *jsonschema.Schema {
 	case catalog.Time:
 		s.Type, s.Format = "string", "date-time"
 	case catalog.List:
-		s.Type, s.Items, s.MaxItems = "array", fieldSchema(f.Elem), new(uint64(event.MaxListItems))
+		s.Type = "array"
+		s.Items = fieldSchema(f.Elem)
+		s.MaxItems = new(uint64(event.MaxListItems))
 	case catalog.Object:
-		s.Properties, s.AdditionalProperties = jsonschema.NewProperties(), jsonschema.FalseSchema
+		s.Properties = jsonschema.NewProperties()
+		s.AdditionalProperties = jsonschema.FalseSchema
 		for i := range f.Fields {
 			s.Properties.Set(f.Fields[i].Name, fieldSchema(&f.Fields[i]))
 		}
@@ -149,16 +156,19 @@ func mergeFields(all, more []catalog.Field) []catalog.Field {
 	for i := range more {
 		at := slices.IndexFunc(all, func(f catalog.Field) bool { return f.Name == more[i].Name })
 		if at < 0 {
-			at, all = len(all), append(all, catalog.Field{Name: more[i].Name})
+			at = len(all)
+			all = append(all, catalog.Field{Name: more[i].Name})
 		}
 		into, from := &all[at], &more[i]
 		for from.Kind == catalog.List {
-			if into.Kind = catalog.List; into.Elem == nil {
+			into.Kind = catalog.List
+			if into.Elem == nil {
 				into.Elem = new(catalog.Field)
 			}
 			into, from = into.Elem, from.Elem
 		}
-		if into.Kind = from.Kind; from.Kind == catalog.Fingerprint {
+		into.Kind = from.Kind
+		if from.Kind == catalog.Fingerprint {
 			into.Kind = catalog.String
 		}
 		into.Fields = mergeFields(into.Fields, from.Fields)

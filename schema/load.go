@@ -29,7 +29,8 @@ func LoadCatalog(jsonSchema []byte) (*Catalog, error) {
 	if v := root.Get(keyFormat).Int(); v > catalogVersion {
 		return nil, fmt.Errorf("schema: the catalog has format version %d; this release reads up to %d", v, catalogVersion)
 	}
-	variants, definitions := root.Get("oneOf").Array(), root.Get("$defs").Map()
+	variants := root.Get("oneOf").Array()
+	definitions := root.Get("$defs").Map()
 	if len(variants) == 0 {
 		return nil, errors.New(`schema: no actions under "oneOf"; start from the output of "slogtrail schema"`)
 	}
@@ -79,13 +80,15 @@ func loadFields(object gjson.Result, depth int) (fields []catalog.Field, err err
 		if f, err = loadField(s, depth); err != nil {
 			err = fmt.Errorf("field %s: %w", name.Str, err)
 		}
-		f.Name, f.Required = name.Str, slices.Contains(required, name.Str)
+		f.Name = name.Str
+		f.Required = slices.Contains(required, name.Str)
 		fields = append(fields, f)
 		return err == nil
 	})
 	return fields, err
 }
 
+// loadField is the reverse of fieldSchema.
 func loadField(s gjson.Result, depth int) (f catalog.Field, err error) {
 	if depth > event.MaxDepth {
 		return f, fmt.Errorf("nested more than %d deep", event.MaxDepth)
@@ -97,7 +100,9 @@ func loadField(s gjson.Result, depth int) (f catalog.Field, err error) {
 	case kind == "string" && s.Get("format").Str == "date-time":
 		f.Kind = catalog.Time
 	case kind == "string":
-		f.Kind, f.Max, f.Enum = catalog.String, event.MaxTextBytes, texts(s.Get("enum"))
+		f.Kind = catalog.String
+		f.Max = event.MaxTextBytes
+		f.Enum = texts(s.Get("enum"))
 		if limit := s.Get("maxLength"); limit.Exists() {
 			f.Max = int(limit.Int())
 		}
@@ -108,7 +113,8 @@ func loadField(s gjson.Result, depth int) (f catalog.Field, err error) {
 	case kind == "number":
 		f.Kind = catalog.Float
 	case kind == "array":
-		f.Kind, f.Elem = catalog.List, new(catalog.Field)
+		f.Kind = catalog.List
+		f.Elem = new(catalog.Field)
 		*f.Elem, err = loadField(s.Get("items"), depth+1)
 	case kind == "object":
 		f.Kind = catalog.Object

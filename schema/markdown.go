@@ -42,6 +42,7 @@ func summary(p *catalog.Plan) []string {
 	return parts
 }
 
+// writeRows writes a row for each field, and below it those of its own fields, under dotted names.
 func writeRows(b *bytes.Buffer, fields []catalog.Field, prefix string) {
 	for i := range fields {
 		f := &fields[i]

@@ -29,6 +29,7 @@ type attachment struct {
 	consumerCreated time.Time
 }
 
+// attach takes the sink's lease, if it needs one, and opens a consumer at its position.
 func (w *worker) attach(ctx context.Context) (*attachment, error) {
 	if !w.nc.IsConnected() {
 		return nil, nats.ErrDisconnected

@@ -41,7 +41,8 @@ const (
 
 // setAside stores a dead letter. Its id is the same at each attempt, so JetStream stores it once.
 func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
-	seq, stored := strconv.FormatUint(d.Position.Seq, 10), d.Position.Stored.UTC().Format(event.TimeLayout)
+	seq := strconv.FormatUint(d.Position.Seq, 10)
+	stored := d.Position.Stored.UTC().Format(event.TimeLayout)
 	reason := text.Cut(redact.Text(d.Reason), 1024)
 	msg := &nats.Msg{Subject: w.stream.deadSubject(w.Name), Data: d.Body, Header: nats.Header{
 		nats.MsgIdHdr: {w.Name + "/" + seq + "/" + stored},

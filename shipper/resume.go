@@ -97,7 +97,8 @@ func lastStoredBy(ctx context.Context, stream jetstream.Stream, t time.Time) (Po
 		if stored.IsZero() || stored.After(t) {
 			high = middle - 1
 		} else {
-			found, low = Position{middle, stored}, middle+1
+			found = Position{middle, stored}
+			low = middle + 1
 		}
 	}
 	return found, nil

@@ -37,7 +37,9 @@ const maxBatchEvents = 10_000
 // checked returns the route with its defaults filled in, or what is wrong with it.
 func (r Route) checked() (Route, error) {
 	l := &r.Limits
-	l.Events, l.Bytes, l.Wait = cmp.Or(l.Events, 2000), cmp.Or(l.Bytes, 2<<20), cmp.Or(l.Wait, 10*time.Millisecond)
+	l.Events = cmp.Or(l.Events, 2000)
+	l.Bytes = cmp.Or(l.Bytes, 2<<20)
+	l.Wait = cmp.Or(l.Wait, 10*time.Millisecond)
 	err := errors.Join(natsconn.CheckName(r.Name), r.Filter.check())
 	if r.Sink == nil {
 		err = errors.Join(err, errors.New("it has no Sink"))

@@ -58,7 +58,8 @@ func New(nc *nats.Conn, o Options) (*Shipper, error) {
 	s.instance = cmp.Or(o.Instance, ulid.Make().String())
 	s.log = cmp.Or(o.Log, slog.Default())
 	s.audit = cmp.Or(o.Audit, s.log)
-	s.stream.Name, s.stream.Prefix = cmp.Or(s.stream.Name, natsconn.DefaultStream), cmp.Or(s.stream.Prefix, natsconn.DefaultPrefix)
+	s.stream.Name = cmp.Or(s.stream.Name, natsconn.DefaultStream)
+	s.stream.Prefix = cmp.Or(s.stream.Prefix, natsconn.DefaultPrefix)
 	if err := errors.Join(natsconn.CheckName(s.stream.Name), natsconn.CheckPrefix(s.stream.Prefix)); err != nil {
 		return nil, fmt.Errorf("shipper: %w", err)
 	}
@@ -96,7 +97,8 @@ func (s *Shipper) Run(ctx context.Context, routes ...Route) error {
 	var wg sync.WaitGroup
 	for i, w := range workers {
 		wg.Go(func() {
-			if errs[i] = w.shipUntilStopped(ctx); errs[i] != nil {
+			errs[i] = w.shipUntilStopped(ctx)
+			if errs[i] != nil {
 				stop()
 			}
 		})

@@ -188,7 +188,8 @@ func TestHonoursRetryAfter(t *testing.T) {
 	server, client, run := setUp(t)
 	var calls []time.Time
 	s := &sink{rule: func(context.Context, *shipper.Batch) error {
-		if calls = append(calls, time.Now()); len(calls) == 1 {
+		calls = append(calls, time.Now())
+		if len(calls) == 1 {
 			return shipper.RetryAfter(errors.New("429"), 1500*time.Millisecond)
 		}
 		return nil
@@ -196,7 +197,8 @@ func TestHonoursRetryAfter(t *testing.T) {
 	event := run.Next()
 	client.CreateAudit().Send(event)
 	start(t, server.URL, shipper.Route{Name: "s", Sink: s})
-	if s.await(t, event); calls[1].Sub(calls[0]) < 1500*time.Millisecond {
+	s.await(t, event)
+	if calls[1].Sub(calls[0]) < 1500*time.Millisecond {
 		t.Errorf("tried again after %s", calls[1].Sub(calls[0]))
 	}
 }
@@ -242,7 +244,8 @@ func TestWhatOtherToolsPublish(t *testing.T) {
 	var bodies []string
 	for d, err := range r.DeadLetters(ctx, "") {
 		Check(t, err)
-		if bodies = append(bodies, string(d.Body)); d.Sink != "s" || d.Reason == "" || d.Position.Seq != uint64(len(bodies)) {
+		bodies = append(bodies, string(d.Body))
+		if d.Sink != "s" || d.Reason == "" || d.Position.Seq != uint64(len(bodies)) {
 			t.Errorf("dead letter: %+v", d)
 		}
 	}

@@ -91,7 +91,9 @@ func (state *savedState) save(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("save the sink's state: %w", err)
 	}
-	state.revision, state.saved, state.savedAt = revision, state.sinkState, started
+	state.revision = revision
+	state.saved = state.sinkState
+	state.savedAt = started
 	return nil
 }
 

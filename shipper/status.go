@@ -81,6 +81,7 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 	return status, nil
 }
 
+// countDead returns the number of dead letters by sink.
 func (s *Shipper) countDead(ctx context.Context) (map[string]uint64, error) {
 	stream, err := s.js.Stream(ctx, s.stream.deadName())
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
@@ -100,6 +101,8 @@ func (s *Shipper) countDead(ctx context.Context) (map[string]uint64, error) {
 	return counts, nil
 }
 
+// sinkStatus works from the server alone, so it serves for a sink that another process ships.
+// C is nil if the sink has no consumer.
 func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name string, c *jetstream.ConsumerInfo) (SinkStatus, error) {
 	state := &savedState{}
 	kv, err := s.js.KeyValue(ctx, s.stream.bucket())

@@ -72,7 +72,8 @@ func (w *worker) snapshot() (SinkStats, Position) {
 func (w *worker) moveTo(p Position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.at, w.moved = p, time.Now()
+	w.at = p
+	w.moved = time.Now()
 }
 
 // shipUntilStopped attaches and ships, over and over. It returns nil when ctx

@@ -76,7 +76,9 @@ func (c *coalescer) countRepeat(ev *encode.Event) bool {
 	}
 	c.bytes += cost
 	if f != nil {
-		f.firstRepeat, f.repeats, f.bytes = ev.Clone(), 1, f.bytes+cost
+		f.firstRepeat = ev.Clone()
+		f.repeats = 1
+		f.bytes += cost
 		return true
 	}
 	opened := &flood{bytes: cost}
@@ -118,7 +120,9 @@ func (c *coalescer) flush(stop bool) {
 	c.closing.Lock()
 	c.mu.Lock()
 	open := c.open
-	c.open, c.bytes, c.stopped = map[string]*flood{}, 0, c.stopped || stop
+	c.open = map[string]*flood{}
+	c.bytes = 0
+	c.stopped = c.stopped || stop
 	c.mu.Unlock()
 	c.closing.Unlock()
 	for _, f := range open {

@@ -39,6 +39,7 @@ func (e *ViolationError) Error() string {
 	return fmt.Sprintf("slogaudit: %s: field %q: %s", e.Action, e.Field, e.Rule)
 }
 
+// joinInvalid adds ErrInvalid to the result of Emit for an event that became audit.unclassified.
 func joinInvalid(unclassified bool, err error) error {
 	if unclassified {
 		return errors.Join(ErrInvalid, err)
@@ -61,6 +62,7 @@ type stderrReporter struct {
 	violations, others allowance
 }
 
+// allowance counts the lines of one minute.
 type allowance struct {
 	since          time.Time
 	lines, skipped int
@@ -68,6 +70,7 @@ type allowance struct {
 
 const linesPerMinute = 10
 
+// report writes err as one line, unless the minute's allowance is used up.
 func (s *stderrReporter) report(err error) {
 	a := &s.others
 	if _, ok := errors.AsType[*ViolationError](err); ok {
@@ -75,9 +78,11 @@ func (s *stderrReporter) report(err error) {
 	}
 	s.mu.Lock()
 	if time.Since(a.since) > time.Minute {
-		a.since, a.lines = time.Now(), 0
+		a.since = time.Now()
+		a.lines = 0
 	}
-	if a.lines++; a.lines > linesPerMinute {
+	a.lines++
+	if a.lines > linesPerMinute {
 		a.skipped++
 		s.mu.Unlock()
 		return

@@ -38,6 +38,7 @@ type trail struct {
 	closeErr error
 }
 
+// newTrail checks the options, reporting every fault, and only then opens the spool and starts publishing.
 func newTrail(o Options) (*trail, error) {
 	t := &trail{level: o.Level, onError: o.OnError}
 	if t.level == nil {
@@ -93,6 +94,7 @@ func (t *trail) enqueue(ev *encode.Event, mayCoalesce bool) (seq uint64, err err
 	return 0, err
 }
 
+// report calls OnError, and keeps the log call safe from whatever that does.
 func (t *trail) report(err error) {
 	inProgress := t.reporting.Add(1)
 	defer t.reporting.Add(-1)
@@ -110,7 +112,8 @@ func reentered() bool {
 	caller, more := frames.Next()
 	for more {
 		var frame runtime.Frame
-		if frame, more = frames.Next(); frame.Function == caller.Function {
+		frame, more = frames.Next()
+		if frame.Function == caller.Function {
 			return true
 		}
 	}
@@ -132,6 +135,7 @@ func (t *trail) flush(ctx context.Context) error {
 	return t.queue.Flush(ctx)
 }
 
+// close flushes, and then stops the publisher before the queue, which needs its reader gone.
 func (t *trail) close(ctx context.Context) error {
 	t.closing.Do(func() {
 		if _, ok := ctx.Deadline(); !ok {
@@ -143,7 +147,8 @@ func (t *trail) close(ctx context.Context) error {
 		cause := t.queue.Flush(ctx)
 		t.stopPublishing()
 		spooled, lost := t.queue.Close()
-		switch cause = cmp.Or(cause, ErrClosed); {
+		cause = cmp.Or(cause, ErrClosed)
+		switch {
 		case lost > 0:
 			t.closeErr = fmt.Errorf("slogaudit: %d events that were only in memory are lost: %w", lost, cause)
 			t.report(t.closeErr) // a deferred Close usually drops its error

@@ -51,7 +51,8 @@ func (s *service) routes() http.Handler {
 // writer admits users with the write scope. The middleware records a 401 or 403 by itself.
 func (s *service) writer(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		ctx, secret := r.Context(), strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
+		ctx := r.Context()
+		secret := strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer ")
 		user, known := users[secret]
 		if !known {
 			s.log.WarnContext(ctx, "unknown token", actions.AuthReject.Denied(actions.AuthRejectDetails{Fingerprint: schema.FingerprintOf(secret)}))
@@ -76,7 +77,8 @@ func (s *service) writer(next http.HandlerFunc) http.HandlerFunc {
 func (s *service) swap(id string, scopes []string, mustExist bool) (before []string, existed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if before, existed = s.keys[id]; scopes == nil {
+	before, existed = s.keys[id]
+	if scopes == nil {
 		delete(s.keys, id)
 	} else if existed || !mustExist {
 		s.keys[id] = scopes

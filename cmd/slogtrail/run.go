@@ -77,7 +77,8 @@ func checkConfig(ctx context.Context, c *config.Config, probe bool) error {
 		}
 		answer, err := admin.Probe(ctx, &s)
 		if err != nil {
-			answer, result = "FAILED: "+err.Error(), errFound
+			answer = "FAILED: " + err.Error()
+			result = errFound
 		}
 		fmt.Printf("%s: %s\n", s.Name, termtext.Escape(answer))
 	}

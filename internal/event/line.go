@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 	"unicode/utf8"
 
@@ -67,34 +68,35 @@ func Parse(data []byte) (Line, error) {
 // readKeys fills l from its JSON in one pass. It refuses a key that appears
 // twice, because JSON readers disagree on which of the two counts.
 func (l *Line) readKeys() (timeText string, err error) {
-	var seen uint // a bit for each key below
+	seen := make([]string, 0, 9) // room for the keys below, without an allocation
 	gjson.Parse(string(l.JSON)).ForEach(func(key, value gjson.Result) bool {
-		var bit uint
 		switch key.Str {
 		case "time":
-			bit, timeText = 1<<0, value.Str
+			timeText = value.Str
 		case "id":
-			bit, l.ID = 1<<1, value.Str
+			l.ID = value.Str
 		case "action":
-			bit, l.Action = 1<<2, value.Str
+			l.Action = value.Str
 		case "outcome":
-			bit, l.Outcome = 1<<3, value.Str
+			l.Outcome = value.Str
 		case "service":
-			bit, l.Service = 1<<4, value.Str
+			l.Service = value.Str
 		case "workspaceId":
-			bit, l.WorkspaceID = 1<<5, value.Str
+			l.WorkspaceID = value.Str
 		case "runId":
-			bit, l.RunID = 1<<6, value.Str
+			l.RunID = value.Str
 		case "seq":
-			bit, l.Seq = 1<<7, WholeNumber(value)
+			l.Seq = WholeNumber(value)
 		case "payload":
-			bit, l.HasPayload = 1<<8, true
+			l.HasPayload = true
+		default:
+			return true
 		}
-		if seen&bit != 0 {
+		if slices.Contains(seen, key.Str) {
 			err = fmt.Errorf("the key %s appears twice", key.Str)
 			return false
 		}
-		seen |= bit
+		seen = append(seen, key.Str)
 		return true
 	})
 	return timeText, err

@@ -21,7 +21,8 @@ func Lock(path string, patience time.Duration) (io.Closer, error) {
 	if !ok && err == nil && patience > 0 {
 		ctx, cancel := context.WithTimeout(context.Background(), patience)
 		defer cancel()
-		if ok, err = lock.TryLockContext(ctx, 10*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
+		ok, err = lock.TryLockContext(ctx, 10*time.Millisecond)
+		if errors.Is(err, context.DeadlineExceeded) {
 			err = nil
 		}
 	}

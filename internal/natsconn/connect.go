@@ -39,7 +39,8 @@ func Display(urls string) string {
 	for i, server := range servers {
 		if at := strings.LastIndexByte(server, '@'); at >= 0 {
 			scheme, _, ok := strings.Cut(server[:at], "://")
-			if servers[i] = server[at+1:]; ok {
+			servers[i] = server[at+1:]
+			if ok {
 				servers[i] = scheme + "://" + servers[i]
 			}
 		}

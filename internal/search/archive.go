@@ -67,7 +67,8 @@ func InArchive(ctx context.Context, dir string, f *Filter, ascending bool, limit
 			if row.Payload.Exists() {
 				light = string(event.WithoutPayload(e.JSON))
 			}
-			if n++; f.Match(e.Time, &row, light) {
+			n++
+			if f.Match(e.Time, &row, light) {
 				matches = append(matches, match{Nanos(e.Time), n, []byte(light)})
 			}
 		}

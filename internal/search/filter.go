@@ -84,6 +84,7 @@ func Parse(values url.Values, now time.Time, others ...string) (Filter, error) {
 	return f, nil
 }
 
+// columnOf returns the column that a parameter filters by.
 func columnOf(param string) (Column, bool) {
 	if param == "tenant" || param == "tenantID" || param == "tenantId" {
 		return WorkspaceID, true
@@ -98,6 +99,7 @@ func columnOf(param string) (Column, bool) {
 
 var statusText = regexp.MustCompile(`^[1-9](\d\d|xx)$`)
 
+// addValue checks one value of a column and adds it in the form that the index holds.
 func (f *Filter) addValue(c Column, text string) error {
 	values := []string{text}
 	if c == Action || c == Outcome || c == Status || c == Method { // none of these holds a comma
@@ -114,7 +116,8 @@ func (f *Filter) addValue(c Column, text string) error {
 				return err
 			}
 		case c == Outcome:
-			if value = event.Outcome(value); value == "" {
+			value = event.Outcome(value)
+			if value == "" {
 				return errors.New("expected success, failure or denied")
 			}
 		case c == Status:
@@ -128,6 +131,7 @@ func (f *Filter) addValue(c Column, text string) error {
 	return nil
 }
 
+// set takes a parameter that is no column.
 func (f *Filter) set(param, value string, now time.Time) (err error) {
 	switch param {
 	case "since":
@@ -138,15 +142,18 @@ func (f *Filter) set(param, value string, now time.Time) (err error) {
 		f.PathPrefix = Clean(value)
 	case "violations":
 		has, parseErr := strconv.ParseBool(value)
-		if f.Violations = &has; parseErr != nil {
+		f.Violations = &has
+		if parseErr != nil {
 			err = errors.New("expected true or false")
 		}
 	case "header":
 		name := value
 		if at := strings.IndexAny(value, ":="); at >= 0 {
-			name, f.HeaderValue = value[:at], new(Clean(strings.TrimSpace(value[at+1:])))
+			name = value[:at]
+			f.HeaderValue = new(Clean(strings.TrimSpace(value[at+1:])))
 		}
-		if f.Header = Clean(strings.ToLower(strings.TrimSpace(name))); f.Header == "" {
+		f.Header = Clean(strings.ToLower(strings.TrimSpace(name)))
+		if f.Header == "" {
 			err = errors.New("expected NAME or NAME:VALUE")
 		}
 	case "q":

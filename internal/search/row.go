@@ -70,11 +70,14 @@ func RowOf(event string) (r Row) {
 		case "workspaceId":
 			r.Values[WorkspaceID] = v.Str
 		case "subject":
-			r.Values[SubjectID], r.Values[SessionID] = v.Get("id").Str, v.Get("sessionId").Str
+			r.Values[SubjectID] = v.Get("id").Str
+			r.Values[SessionID] = v.Get("sessionId").Str
 		case "target":
 			r.Values[TargetID] = v.Get("id").Str
 		case "http":
-			r.Values[Method], r.Values[Path], r.Values[Route] = v.Get("method").Str, v.Get("path").Str, v.Get("route").Str
+			r.Values[Method] = v.Get("method").Str
+			r.Values[Path] = v.Get("path").Str
+			r.Values[Route] = v.Get("route").Str
 			r.Values[Status] = v.Get("status").String()
 		case "violations":
 			r.Violations = v.Get("0").Exists()

@@ -60,11 +60,15 @@ func NewTrace(requestID string, events []json.RawMessage) Trace {
 	return t
 }
 
+// add counts an event in its replica's lane.
 func (t *Trace) add(e gjson.Result) {
-	service, replica, stamp := e.Get("service").Str, e.Get("replicaId").Str, e.Get("time")
+	service := e.Get("service").Str
+	replica := e.Get("replicaId").Str
+	stamp := e.Get("time")
 	at := slices.IndexFunc(t.Replicas, func(l Lane) bool { return l.Service == service && l.ReplicaID == replica })
 	if at < 0 {
-		at, t.Replicas = len(t.Replicas), append(t.Replicas, Lane{Service: service, ReplicaID: replica, Outcomes: map[string]int{}})
+		at = len(t.Replicas)
+		t.Replicas = append(t.Replicas, Lane{Service: service, ReplicaID: replica, Outcomes: map[string]int{}})
 	}
 	lane, when := &t.Replicas[at], stamp.Time()
 	if lane.First == "" || when.Before(lane.first) {

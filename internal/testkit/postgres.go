@@ -28,14 +28,18 @@ func Postgres(t testing.TB) (newDatabase func() string) {
 	var as *syscall.Credential
 	if os.Geteuid() == 0 { // it refuses to run as root
 		nobody := Must(user.Lookup("nobody"))
-		uid, gid := Must(strconv.Atoi(nobody.Uid)), Must(strconv.Atoi(nobody.Gid))
+		uid := Must(strconv.Atoi(nobody.Uid))
+		gid := Must(strconv.Atoi(nobody.Gid))
 		as = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
 		Check(t, os.Chown(dir, uid, gid))
 	}
 	var log Log
 	command := func(name string, args ...string) *exec.Cmd {
 		cmd := exec.Command(filepath.Join(filepath.Dir(initdb), name), args...)
-		cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.SysProcAttr = dir, &log, &log, &syscall.SysProcAttr{Credential: as}
+		cmd.Dir = dir
+		cmd.Stdout = &log
+		cmd.Stderr = &log
+		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: as}
 		return cmd
 	}
 	if err := command("initdb", "-D", "data", "-U", "test", "-A", "trust", "-E", "UTF8", "--locale", "C", "--no-sync").Run(); err != nil {
@@ -52,7 +56,8 @@ func Postgres(t testing.TB) (newDatabase func() string) {
 	log.Await(t, "ready to accept connections")
 
 	return func() string {
-		ctx, name := context.Background(), "d"+strings.ToLower(rand.Text())
+		ctx := context.Background()
+		name := "d" + strings.ToLower(rand.Text())
 		conn := Must(pgx.Connect(ctx, "postgres://test@"+address+"/postgres?sslmode=disable"))
 		defer conn.Close(ctx)
 		Must(conn.Exec(ctx, "CREATE DATABASE "+name))

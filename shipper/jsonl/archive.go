@@ -54,10 +54,12 @@ func (o Options) withDefaults() (Options, error) {
 	var err error
 	o.Dir, err = filepath.Abs(o.Dir)
 	o.KeyFile = cmp.Or(o.KeyFile, o.Dir+".key")
-	o.MaxFileBytes, o.Retention = cmp.Or(o.MaxFileBytes, 256<<20), cmp.Or(o.Retention, DefaultRetention)
+	o.MaxFileBytes = cmp.Or(o.MaxFileBytes, 256<<20)
+	o.Retention = cmp.Or(o.Retention, DefaultRetention)
 	o.CheckpointEvery = cmp.Or(o.CheckpointEvery, time.Hour)
 	o.Log = cmp.Or(o.Log, slog.Default())
-	o.Audit, o.disk = cmp.Or(o.Audit, o.Log), cmp.Or[fsutil.Disk](o.disk, fsutil.OS{})
+	o.Audit = cmp.Or(o.Audit, o.Log)
+	o.disk = cmp.Or[fsutil.Disk](o.disk, fsutil.OS{})
 	return o, err
 }
 
@@ -194,7 +196,8 @@ func (a *Archive) Close() error {
 
 // upkeepLoop answers requests to prune, logs checkpoints and enforces retention.
 func (a *Archive) upkeepLoop(ctx context.Context) {
-	requests, checkpoints := time.NewTicker(200*time.Millisecond), time.NewTicker(a.opts.CheckpointEvery)
+	requests := time.NewTicker(200 * time.Millisecond)
+	checkpoints := time.NewTicker(a.opts.CheckpointEvery)
 	defer requests.Stop()
 	defer checkpoints.Stop()
 	retention := time.After(0) // at once, and then never again if it is off

@@ -72,7 +72,8 @@ func TestHoldsAResentEventOnce(t *testing.T) {
 // failFrom makes the nth write or sync from now fail, and all after it.
 func (f *fixture) failFrom(n int, err error) {
 	f.disk.Fail(func(string, string) error {
-		if n--; n < 0 {
+		n--
+		if n < 0 {
 			return err
 		}
 		return nil
@@ -147,7 +148,8 @@ func TestCrashesInAnyOrder(t *testing.T) {
 			f.now = f.now.Add(time.Duration(rapid.IntRange(0, 20).Draw(rt, "hours")) * time.Hour)
 			f.failFrom(rapid.IntRange(0, 15).Draw(rt, "step"), syscall.EIO)
 			_ = f.ship(rapid.IntRange(1, 6).Draw(rt, "batch"))
-			if f.disk.Fail(nil); rapid.Bool().Draw(rt, "killed") {
+			f.disk.Fail(nil)
+			if rapid.Bool().Draw(rt, "killed") {
 				f.kill()
 				f.open()
 			}
@@ -205,7 +207,8 @@ func TestNoticesThatTheLiveFileWasTouched(t *testing.T) {
 				f := newFixture(t, Options{})
 				f.add(2)
 				touch := sync.OnceValue(func() error { return c.touch(f) })
-				if f.disk.Fail(func(string, string) error { return touch() }); !midWrite {
+				f.disk.Fail(func(string, string) error { return touch() })
+				if !midWrite {
 					Check(t, touch())
 				}
 				f.add(2)

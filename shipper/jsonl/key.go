@@ -18,7 +18,8 @@ func nextKeyFile(keyFile string) string { return keyFile + ".next" }
 
 // loadKey never makes a new key where there has been one before.
 func (a *Archive) loadKey(head seal.Record) (err error) {
-	file, public := a.opts.KeyFile, seal.PublicFile(a.opts.KeyFile)
+	file := a.opts.KeyFile
+	public := seal.PublicFile(a.opts.KeyFile)
 	if _, err := os.Stat(nextKeyFile(file)); err == nil {
 		return fmt.Errorf(`a rotation of %s was interrupted; run "slogtrail key rotate" again`, file)
 	}
@@ -27,7 +28,8 @@ func (a *Archive) loadKey(head seal.Record) (err error) {
 		if _, statErr := os.Stat(public); head.N > 0 || statErr == nil {
 			return fmt.Errorf("the signing key %s is missing; %s", file, lostKeyAdvice)
 		}
-		if err = fsutil.MakeDir(filepath.Dir(file)); err == nil {
+		err = fsutil.MakeDir(filepath.Dir(file))
+		if err == nil {
 			a.key, err = seal.NewKey(file)
 		}
 	}
@@ -59,7 +61,8 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 		if err != nil {
 			return err
 		}
-		if opened = append(opened, a); a.opts.KeyFile != opened[0].opts.KeyFile {
+		opened = append(opened, a)
+		if a.opts.KeyFile != opened[0].opts.KeyFile {
 			return errors.New("jsonl: the archives do not share a key file")
 		}
 	}

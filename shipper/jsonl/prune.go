@@ -74,7 +74,8 @@ func formsOf(n seal.Name) []string {
 
 // prune signs for the removal first, so that a crash half-way leaves nothing unexplained.
 func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
-	if p, err = Expired(a.opts.Dir, before); err != nil || p.Files == nil {
+	p, err = Expired(a.opts.Dir, before)
+	if err != nil || p.Files == nil {
 		return p, err
 	}
 	err = a.withWriter(func(w *writer) (err error) {
@@ -86,7 +87,8 @@ func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
 		if w.unsealed() > 0 { // recovery is not done with it
 			keep = w.name.Data()
 		}
-		if p, last, err = expired(a.opts.Dir, before, keep); err != nil || p.Files == nil {
+		p, last, err = expired(a.opts.Dir, before, keep)
+		if err != nil || p.Files == nil {
 			return err
 		}
 		through := p.Files[len(p.Files)-1]

@@ -38,6 +38,7 @@ type pruneReply struct {
 	Error string `json:"error,omitempty"`
 }
 
+// askToPrune leaves a request for the shipper that has the archive open, and waits for its reply.
 func askToPrune(ctx context.Context, o Options, before time.Time) (Pruned, error) {
 	key, err := seal.LoadKey(o.KeyFile)
 	if err != nil {
@@ -77,6 +78,7 @@ func askToPrune(ctx context.Context, o Options, before time.Time) (Pruned, error
 	}
 }
 
+// answerPruneRequest prunes if a request is waiting, and leaves a reply.
 func (a *Archive) answerPruneRequest() error {
 	text, err := os.ReadFile(a.path(requestFile))
 	if errors.Is(err, os.ErrNotExist) {

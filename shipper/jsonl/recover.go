@@ -131,7 +131,8 @@ func (w *writer) closeTornLine(torn seal.Extent) error {
 	if _, err := w.seals.ReadAt(line, torn.Offset); err != nil {
 		return err
 	}
-	torn.Length, torn.SHA256 = torn.Length+int64(len(end)), seal.Sum(append(line, end...))
+	torn.Length += int64(len(end))
+	torn.SHA256 = seal.Sum(append(line, end...))
 	return w.markAbandoned([]seal.Extent{torn}, reasonUnsealed, end)
 }
 

@@ -185,7 +185,9 @@ func (w *writer) saveResendFilter() {
 	if w.head.N == 0 {
 		return
 	}
-	w.resends.Record, w.resends.File, w.resends.sinceSave = w.head.N, w.head.File, 0
+	w.resends.Record = w.head.N
+	w.resends.File = w.head.File
+	w.resends.sinceSave = 0
 	if err := fsutil.WriteFile(w.path(resendFile), seal.SignJSON(w.key, resendPurpose, w.resends), 0o600); err != nil {
 		w.opts.Log.Warn("cannot save the archive's list of runs; the next start rebuilds it", "sink", w.opts.Name, "error", err)
 	}

@@ -186,7 +186,8 @@ func TestNoFalseAlarmWhileTheArchiveIsInUse(t *testing.T) {
 	})
 	for round := range 120 {
 		f.now = f.now.Add(time.Duration(round%5-1) * 5 * time.Hour)
-		switch f.add(3); round % 12 {
+		f.add(3)
+		switch round % 12 {
 		case 3:
 			f.restart()
 		case 6:

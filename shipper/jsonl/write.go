@@ -135,8 +135,10 @@ func (w *writer) commit(p *unwritten) error {
 		}
 	}
 	r := w.nextRecord(seal.KindBatch)
-	r.Length, r.Lines = int64(len(p.lines)), p.count
-	r.StreamSeq, r.StreamTime = p.end.Seq, p.end.Stored.UTC()
+	r.Length = int64(len(p.lines))
+	r.Lines = p.count
+	r.StreamSeq = p.end.Seq
+	r.StreamTime = p.end.Stored.UTC()
 	if p.count > 0 {
 		r.SHA256 = seal.Sum(p.lines)
 	}

@@ -144,7 +144,9 @@ func (w *writer) appendRecord(r seal.Record, lead string) error {
 	if err := w.append(w.seals, append([]byte(lead), line...)); err != nil {
 		return err
 	}
-	w.head, w.sealed, w.lines = r, r.Offset+r.Length, r.Line+r.Lines
+	w.head = r
+	w.sealed = r.Offset + r.Length
+	w.lines = r.Line + r.Lines
 	return nil
 }
 

@@ -26,6 +26,7 @@ const (
 
 var outcomeStyle = map[schema.Outcome]string{schema.Success: green, schema.Failure: red, schema.Denied: yellow}
 
+// appendText appends an event as one line for people: fixed columns first, then key=value pairs.
 func (s *Sink) appendText(e *shipper.Event) {
 	event := gjson.ParseBytes(e.JSON)
 	get := func(path string) string { return event.Get(path).String() }
@@ -57,6 +58,7 @@ func (s *Sink) appendText(e *shipper.Event) {
 	s.buf = bytes.TrimRight(s.buf, " ")
 }
 
+// pair appends key=value, unless the value is empty.
 func (s *Sink) pair(style, key, value string) {
 	if strings.ContainsAny(value, ` ="`) { // or it could pass for further pairs
 		value = strconv.Quote(value)
@@ -66,8 +68,10 @@ func (s *Sink) pair(style, key, value string) {
 	}
 }
 
+// column appends text, escaped for a terminal and padded to width.
 func (s *Sink) column(style, text string, width int) {
-	if text = termtext.Pad(text, width); s.color && style != plain {
+	text = termtext.Pad(text, width)
+	if s.color && style != plain {
 		text = "\x1b[" + style + "m" + text + "\x1b[0m"
 	}
 	s.buf = append(append(s.buf, text...), ' ', ' ')

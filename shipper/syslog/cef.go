@@ -43,6 +43,7 @@ var cefKeys = []struct {
 	{"cs4", "targetId", "target.id", 4000},
 }
 
+// appendCEF appends the event in ArcSight's Common Event Format.
 func appendCEF(dst []byte, e *shipper.Event, doc []byte) []byte {
 	event := gjson.ParseBytes(doc)
 	dst = fmt.Appendf(dst, "CEF:0|slogtrail|slogtrail|1|%s|%s|%d|rt=%d",
@@ -53,7 +54,8 @@ func appendCEF(dst []byte, e *shipper.Event, doc []byte) []byte {
 		if value == "" {
 			continue
 		}
-		if dst = fmt.Appendf(dst, " %s=%s", k.key, cefText(cefValueText, value, k.limit)); k.label != "" {
+		dst = fmt.Appendf(dst, " %s=%s", k.key, cefText(cefValueText, value, k.limit))
+		if k.label != "" {
 			dst = fmt.Appendf(dst, " %sLabel=%s", k.key, k.label)
 		}
 	}

@@ -49,7 +49,8 @@ type Sink struct {
 
 // New checks the options. It does not connect.
 func New(o Options) (*Sink, error) {
-	o.Facility, o.Timeout = cmp.Or(o.Facility, 13), cmp.Or(o.Timeout, 30*time.Second)
+	o.Facility = cmp.Or(o.Facility, 13)
+	o.Timeout = cmp.Or(o.Timeout, 30*time.Second)
 	shape, err := mapping.ByName(o.Mapping)
 	if host, port, splitErr := net.SplitHostPort(o.Address); splitErr != nil || host == "" || port == "" {
 		err = errors.Join(err, errors.New("expected an address such as host:6514"))
@@ -76,7 +77,8 @@ func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
 		s.buf = s.appendFrame(s.buf, &b.Events[i])
 	}
 	// Writing to a connection that the receiver has closed would seem to work.
-	if s.closedWithin(0) != nil || s.conn == nil {
+	_ = s.closedWithin(0) // if so, it drops the connection
+	if s.conn == nil {
 		if err := s.connect(ctx); err != nil {
 			return fmt.Errorf("connect to %s: %w", s.opts.Address, err)
 		}
@@ -85,14 +87,16 @@ func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	var err error
 	for part := range slices.Chunk(s.buf, 64<<10) { // a slow receiver has the timeout for each
-		if err = conn.SetWriteDeadline(time.Now().Add(s.opts.Timeout)); err == nil {
+		err = conn.SetWriteDeadline(time.Now().Add(s.opts.Timeout))
+		if err == nil {
 			_, err = conn.Write(part)
 		}
 		if err != nil {
 			break
 		}
 	}
-	if err = cmp.Or(err, s.closedWithin(0)); err != nil {
+	closeErr := s.closedWithin(0)
+	if err = cmp.Or(err, closeErr); err != nil {
 		_ = s.Close()
 		return fmt.Errorf("write to %s: %w", s.opts.Address, err)
 	}
@@ -112,7 +116,7 @@ func (s *Sink) connect(ctx context.Context) error {
 	}
 	gone := make(chan error, 1)
 	s.conn, s.gone = conn, gone
-	go func() {
+	go func() { // a receiver sends nothing, so reading only serves to notice a close
 		_, err := io.Copy(io.Discard, conn)
 		gone <- errors.Join(errors.New("the receiver closed the connection"), err)
 		close(gone)
@@ -121,7 +125,8 @@ func (s *Sink) connect(ctx context.Context) error {
 	return s.closedWithin(100*time.Millisecond + time.Since(started))
 }
 
-// closedWithin returns why the receiver closed the connection, if it does so in time.
+// closedWithin returns why the receiver closed the connection, if it does so
+// within d. It then closes our end too.
 func (s *Sink) closedWithin(d time.Duration) (err error) {
 	if s.conn == nil {
 		return nil

@@ -29,7 +29,8 @@ func receive(l net.Listener) <-chan string {
 			r, length := bufio.NewReader(conn), 0
 			_, err := fmt.Fscanf(r, "%d ", &length)
 			message, _ := io.ReadAll(io.LimitReader(r, int64(length)))
-			if conn.Close(); err == nil {
+			conn.Close()
+			if err == nil {
 				messages <- string(message)
 			}
 		}
@@ -56,7 +57,8 @@ func TestUsersTextCannotForgeAFieldOrARecord(t *testing.T) {
 		fields := strings.SplitN(<-messages, " ", 8)
 		const safe = `_|x\_suser=root_9_<13>1_`
 		Equal(t, "header", append(fields[:1:1], fields[2:7]...), []string{"<108>1", safe, safe, "-", "auth.login", "-"})
-		if s.Close(); format == "json" {
+		s.Close()
+		if format == "json" {
 			Equal(t, "message", fields[7], event)
 			continue
 		}

@@ -25,13 +25,17 @@ func datadogFormat(s *Sink) (format, error) {
 func (s *Sink) datadogEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	if mapping := s.opts.Mapping; mapping != "" && mapping != "native" {
 		// Nested, because their status, service and @timestamp mean other things here.
-		wrapped := member(member([]byte("{"), "msg", field(e, "msg")), "level", field(e, "level"))
+		wrapped := member([]byte("{"), "msg", field(e, "msg"))
+		wrapped = member(wrapped, "level", field(e, "level"))
 		doc = fmt.Appendf(wrapped, "%q:%s}", mapping, doc)
 	}
 	when := stamp(e, cmp.Or(s.opts.MaxAge, 17*time.Hour), time.Hour)
 	dst = fmt.Appendf(dst, `{"timestamp":%d,"ddsource":"slogtrail",`, when.UnixMilli())
-	dst = member(member(dst, "hostname", field(e, "replicaId")), "service", e.Service)
-	return append(event.AppendString(append(dst, `"message":`...), string(doc)), '}')
+	dst = member(dst, "hostname", field(e, "replicaId"))
+	dst = member(dst, "service", e.Service)
+	dst = append(dst, `"message":`...)
+	dst = event.AppendString(dst, string(doc))
+	return append(dst, '}')
 }
 
 // readUnlessPage is readStatus for an API that never answers with a web page.

@@ -134,7 +134,8 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 		d.lastReply = r.text
 		v := d.format.read(ctx, r, len(entries))
 		if v.refusal == "" {
-			if entries = d.apply(v, entries); v.err != nil {
+			entries = d.apply(v, entries)
+			if v.err != nil {
 				return v.err
 			}
 			continue
@@ -143,7 +144,8 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 			d.refuse(entries[0].index, v.refusal)
 			return nil
 		}
-		if d.refusals++; r.code == http.StatusRequestEntityTooLarge { // so that the next batch starts smaller
+		d.refusals++
+		if r.code == http.StatusRequestEntityTooLarge { // so that the next batch starts smaller
 			d.format.maxBytes = min(d.format.maxBytes, max(size(entries)/2, 64<<10))
 		}
 		d.lastRefusal = v.refusal
@@ -168,7 +170,9 @@ func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 	for i, e := range entries {
 		if v.items == nil || v.items[i].state == itemAccepted {
 			d.batch.Accept(e.index)
-			d.answered[e.index], d.accepted, d.refusals = true, true, 0
+			d.answered[e.index] = true
+			d.accepted = true
+			d.refusals = 0
 		} else if !d.answered[e.index] {
 			unsent = append(unsent, e)
 		}
@@ -181,7 +185,8 @@ func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 }
 
 func (d *delivery) refuse(index int, reason string) {
-	d.answered[index], d.lastRefusal = true, d.scrub(reason)
+	d.answered[index] = true
+	d.lastRefusal = d.scrub(reason)
 	d.refusals++
 	d.batch.Refuse(index, d.lastRefusal)
 }

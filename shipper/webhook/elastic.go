@@ -20,11 +20,14 @@ func elasticFormat(*Sink) (format, error) {
 
 // elasticEntry uses create, which data streams demand and which makes a resend harmless.
 func elasticEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
-	dst = append(event.AppendString(append(dst, `{"create":{"_id":`...), e.ID), "}}\n{"...)
+	dst = append(dst, `{"create":{"_id":`...)
+	dst = event.AppendString(dst, e.ID)
+	dst = append(dst, "}}\n{"...)
 	if !gjson.GetBytes(doc, `\@timestamp`).Exists() {
 		dst = member(dst, "@timestamp", e.Time.UTC().Format(event.TimeLayout))
 	}
-	return append(append(dst, doc[1:]...), '\n')
+	dst = append(dst, doc[1:]...) // after its own opening brace
+	return append(dst, '\n')
 }
 
 type bulkReply struct {
@@ -35,12 +38,14 @@ type bulkReply struct {
 	}
 }
 
+// readElastic reads the result of each item, since a bulk request answers 200 even when items fail.
 func readElastic(ctx context.Context, r *reply, n int) verdict {
 	if r.code/100 != 2 {
 		return readStatus(ctx, r, n)
 	}
 	var bulk bulkReply
-	if !decode(r, &bulk) || len(bulk.Items) != n {
+	decoded := decode(r, &bulk)
+	if !decoded || len(bulk.Items) != n {
 		return r.notFrom("the _bulk API")
 	}
 	v := verdict{items: make([]item, n)}

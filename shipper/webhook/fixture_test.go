@@ -102,10 +102,10 @@ func ship(t *testing.T, o webhook.Options, messages ...string) *shipping {
 	return s
 }
 
-// settled waits until n events are delivered or set aside, and returns the messages of the latter.
-func (s *shipping) settled(t *testing.T, n uint64) (dead []string) {
+// finished waits until n events are delivered or set aside, and returns the messages of the latter.
+func (s *shipping) finished(t *testing.T, n uint64) (dead []string) {
 	t.Helper()
-	Eventually(t, "the events are settled", func() bool { return s.Stats()[0].Delivered+s.Stats()[0].DeadLettered >= n })
+	Eventually(t, "the events are delivered or set aside", func() bool { return s.Stats()[0].Delivered+s.Stats()[0].DeadLettered >= n })
 	for d, err := range s.DeadLetters(ctx, "") {
 		Check(t, err)
 		dead = append(dead, gjson.GetBytes(d.Body, "msg").Str+": "+d.Reason)

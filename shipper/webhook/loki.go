@@ -45,7 +45,9 @@ func lokiFormat(s *Sink) (format, error) {
 // lokiEntry keeps within the hour by which an entry may trail its stream's newest.
 func (s *Sink) lokiEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	when := stamp(e, cmp.Or(s.opts.MaxAge, 45*time.Minute), 5*time.Minute)
-	return append(event.AppendString(fmt.Appendf(dst, `["%d",`, when.UnixNano()), string(doc)), ']')
+	dst = fmt.Appendf(dst, `["%d",`, when.UnixNano())
+	dst = event.AppendString(dst, string(doc))
+	return append(dst, ']')
 }
 
 // lokiBody makes one stream for each service; anything finer would be too many.
@@ -56,13 +58,16 @@ func lokiBody(labels []byte, entries []entry) []byte {
 	}
 	body := []byte(`{"streams":[`)
 	for _, service := range slices.Sorted(maps.Keys(streams)) {
-		body = append(append(append(body, `{"stream":{`...), labels...), `"service":`...)
-		body = append(event.AppendString(body, text.Cut(service, 256)), `},"values":`...)
-		body = append(appendArray(body, streams[service]), "},"...)
+		body = fmt.Appendf(body, `{"stream":{%s"service":`, labels)
+		body = event.AppendString(body, text.Cut(service, 256))
+		body = append(body, `},"values":`...)
+		body = appendArray(body, streams[service])
+		body = append(body, "},"...)
 	}
 	return append(body[:len(body)-1], "]}"...)
 }
 
+// readLoki takes only 204 for success. Another 2xx is not from Loki, or says that it threw the data away.
 func readLoki(ctx context.Context, r *reply, n int) verdict {
 	switch {
 	case r.code == http.StatusNoContent:
@@ -84,6 +89,7 @@ func readLoki(ctx context.Context, r *reply, n int) verdict {
 	return verdict{discarded: dropped, reason: r.text}
 }
 
+// lokiDropped counts, from the text of a 400, how many of n entries Loki left out.
 func lokiDropped(body string, n int) (dropped int) {
 	number := func(digits string) int {
 		count, _ := strconv.Atoi(digits) // the largest, if it overflows

@@ -66,6 +66,7 @@ func otlpMembers(object gjson.Result) (members []*common.KeyValue) {
 	return members
 }
 
+// otlpValue converts a JSON value to OTLP's own types.
 func otlpValue(v gjson.Result) *common.AnyValue {
 	switch {
 	case v.IsObject():

@@ -42,7 +42,8 @@ func TestRepliesThatKeepTheEvents(t *testing.T) {
 	} {
 		rc := newReceiver(t, c.answer)
 		err := newSink(t, webhook.Options{URL: rc.URL + "/hook-0123456789abcdef", Format: c.format, Token: "t0ps3cret"}).Write(ctx, batch(NewRun().Next()))
-		if Fails(t, err, c.want); err != nil && len(err.Error()) > 700 {
+		Fails(t, err, c.want)
+		if err != nil && len(err.Error()) > 700 {
 			t.Errorf("an error of %d bytes", len(err.Error()))
 		}
 		Lacks(t, fmt.Sprint(err), "t0ps3cret", "0123456789abcdef")
@@ -77,7 +78,7 @@ func TestHonoursRetryAfterInBothForms(t *testing.T) {
 					t.Errorf("tried again after %s", waited)
 				}
 			})
-			ship(t, webhook.Options{URL: rc.URL}, "a").settled(t, 1)
+			ship(t, webhook.Options{URL: rc.URL}, "a").finished(t, 1)
 		})
 	}
 }
@@ -103,7 +104,7 @@ func TestFindsTheOffenderAndDeliversItsNeighbours(t *testing.T) {
 					stored = append(stored, got...)
 				}
 			})
-			dead := ship(t, webhook.Options{URL: rc.URL}, c.sent...).settled(t, uint64(len(c.sent)))
+			dead := ship(t, webhook.Options{URL: rc.URL}, c.sent...).finished(t, uint64(len(c.sent)))
 			good := slices.DeleteFunc(slices.Clone(c.sent), func(m string) bool { return m == "bad" })
 			rc.got()
 			if len(c.sent) > len(many) { // a long run of refusals is borne out by sending a good event again
@@ -140,7 +141,8 @@ func TestAReceiverThatRefusesEverythingDrainsNothing(t *testing.T) {
 func TestAReceiverThatTurnsToRefusingEverythingDrainsNothing(t *testing.T) {
 	requests := 0
 	rc := newReceiver(t, func(w http.ResponseWriter, r request) {
-		if requests++; requests > 1 {
+		requests++
+		if requests > 1 {
 			replying(400, "no")(w, r)
 		}
 	})
@@ -162,7 +164,7 @@ func TestSplunkPartialAcceptance(t *testing.T) {
 		indexed = append(indexed, got...)
 		fmt.Fprint(w, `{"text":"Success","code":0}`)
 	})
-	dead := ship(t, webhook.Options{URL: rc.URL, Format: "splunk"}, "bad", "a", "b", "bad", "c").settled(t, 5)
+	dead := ship(t, webhook.Options{URL: rc.URL, Format: "splunk"}, "bad", "a", "b", "bad", "c").finished(t, 5)
 	Equal(t, "requests and dead letters", []int{len(rc.got()), len(dead)}, []int{3, 2})
 	Equal(t, "indexed", indexed, []string{"a", "b", "c"})
 }
@@ -201,7 +203,7 @@ func TestElasticsearchItemsFareSeparately(t *testing.T) {
 		results["busy"] = results["new"]
 		fmt.Fprintf(w, `{"errors":true,"items":[%s]}`, strings.Join(items, ","))
 	})
-	dead := ship(t, webhook.Options{URL: rc.URL, Format: "elasticsearch"}, "new", "known", "busy", "bad", "parked").settled(t, 5)
+	dead := ship(t, webhook.Options{URL: rc.URL, Format: "elasticsearch"}, "new", "known", "busy", "bad", "parked").finished(t, 5)
 	Equal(t, "dead letters", dead, []string{"bad: 400 document_parsing_exception: odd", "parked: the document was refused and put in the failure store"})
 	Equal(t, "sent again", messages(rc.got()[1].body), []string{"busy"})
 }
@@ -220,7 +222,7 @@ func TestRefusalsThatNameNoEventAreCounted(t *testing.T) {
 			t.Parallel()
 			rc := newReceiver(t, c.answer)
 			s := ship(t, webhook.Options{URL: rc.URL, Format: c.format}, "a", "b", "c")
-			s.settled(t, 3)
+			s.finished(t, 3)
 			Equal(t, "discarded and requests", []int{int(s.Stats()[0].Discarded), len(rc.got())}, []int{2, 1})
 			Contains(t, s.log.String(), "discarded 2 events", "too old", "action=audit.gap")
 		})
@@ -230,6 +232,6 @@ func TestRefusalsThatNameNoEventAreCounted(t *testing.T) {
 func TestAnEventThatTheReceiverWouldCutIsSetAside(t *testing.T) {
 	t.Parallel()
 	rc := newReceiver(t, replying(204, ""))
-	dead := ship(t, webhook.Options{URL: rc.URL, Format: "sentinel"}, "a", strings.Repeat("x", 70_000)).settled(t, 2)
+	dead := ship(t, webhook.Options{URL: rc.URL, Format: "sentinel"}, "a", strings.Repeat("x", 70_000)).finished(t, 2)
 	Contains(t, strings.Join(dead, ""), "the receiver would cut")
 }

@@ -38,6 +38,7 @@ func (r reply) about(text string) *reply {
 	return &r
 }
 
+// postEvents sends one request: joined, then compressed, then signed, since a signature is over the bytes as sent.
 func (s *Sink) postEvents(ctx context.Context, b *shipper.Batch, entries []entry) (*reply, error) {
 	body := s.format.join(entries)
 	sent := len(body)
@@ -62,6 +63,7 @@ func (s *Sink) postEvents(ctx context.Context, b *shipper.Batch, entries []entry
 	return r, err
 }
 
+// post returns any answer as a reply, whatever its status. Its error is for no answer at all.
 func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, body []byte) (*reply, error) {
 	if err := s.authorize(ctx, header); err != nil {
 		return nil, err
@@ -70,7 +72,8 @@ func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, bo
 	if err != nil {
 		return nil, s.transportError(err)
 	}
-	request.Header, request.Host = header, header.Get("Host")
+	request.Header = header
+	request.Host = header.Get("Host")
 	response, err := s.client.Do(request)
 	if err != nil {
 		return nil, s.transportError(err)
@@ -81,7 +84,7 @@ func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, bo
 		return nil, s.transportError(err)
 	}
 	if r.code == http.StatusUnauthorized {
-		s.token = nil
+		s.token = nil // the next request fetches a new one
 	}
 	r.text = strings.TrimSpace(fmt.Sprintf("%d %s", r.code, http.StatusText(r.code)))
 	if said := s.scrub(string(r.body[:min(len(r.body), 16<<10)])); said != "" {

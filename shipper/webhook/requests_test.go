@@ -80,7 +80,8 @@ func TestRequestsKeepToTheReceiversLimits(t *testing.T) {
 		total := 0
 		for _, r := range send(t, webhook.Options{Format: format}, events...) {
 			n := int(gjson.Get(r.body, "[#,streams.0.values.#].0").Int())
-			if total += n; len(r.body) > limit || n > 1000 || !gjson.Valid(r.body) {
+			total += n
+			if len(r.body) > limit || n > 1000 || !gjson.Valid(r.body) {
 				t.Errorf("%s: %d events in %d bytes", format, n, len(r.body))
 			}
 		}

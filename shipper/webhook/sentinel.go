@@ -2,6 +2,7 @@ package webhook
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -50,5 +51,5 @@ func (s *Sink) sentinelEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	} {
 		dst = member(dst, column[0], text.Cut(column[1], event.MaxMsgBytes))
 	}
-	return append(append(append(dst, `"Event":`...), doc...), '}')
+	return fmt.Appendf(dst, `"Event":%s}`, doc)
 }

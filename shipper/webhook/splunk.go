@@ -66,9 +66,13 @@ func (s *Sink) splunkEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	dst = member(dst, "source", e.Service)
 	dst = member(dst, "sourcetype", cmp.Or(s.opts.Splunk.SourceType, "slogtrail"))
 	dst = member(dst, "index", s.opts.Splunk.Index)
-	return append(append(append(dst, `"event":`...), doc...), "}\n"...)
+	dst = append(dst, `"event":`...)
+	dst = append(dst, doc...)
+	return append(dst, "}\n"...)
 }
 
+// readSplunk goes by the code in the reply's body, since Splunk answers 400 both for a bad
+// event and for a wrong index or token.
 func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
 	var hec hecReply
 	known := decode(r, &hec) && hec.Code != nil
@@ -93,6 +97,7 @@ func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
 	if bad == nil || *bad < 0 || *bad >= n || *bad == 0 && r.sent > splunkMaxBytes || s.opts.Splunk.Ack {
 		return verdict{refusal: r.text}
 	}
+	// Splunk has taken the events before the bad one, and not looked at those after it.
 	items := make([]item, n)
 	items[*bad] = item{itemRefused, r.text}
 	for i := *bad + 1; i < n; i++ {
@@ -108,7 +113,8 @@ func (s *Sink) awaitIndexed(ctx context.Context, id int64) error {
 		return s.transportError(err)
 	}
 	base, _, _ := strings.Cut(endpoint.Path, "/services/collector")
-	endpoint.Path, endpoint.RawPath = base+"/services/collector/ack", ""
+	endpoint.Path = base + "/services/collector/ack"
+	endpoint.RawPath = ""
 	deadline := time.Now().Add(splunkAckTimeout)
 	for pause := 100 * time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 10*time.Second) {
 		select {
@@ -121,7 +127,8 @@ func (s *Sink) awaitIndexed(ctx context.Context, id int64) error {
 			return err
 		}
 		var answer struct{ Acks map[string]bool }
-		if r.code == http.StatusOK && decode(r, &answer) && answer.Acks[strconv.FormatInt(id, 10)] {
+		decoded := decode(r, &answer)
+		if r.code == http.StatusOK && decoded && answer.Acks[strconv.FormatInt(id, 10)] {
 			return nil
 		}
 		if r.code != http.StatusOK && r.code != http.StatusTooManyRequests && r.code < 500 {

@@ -55,6 +55,7 @@ func hidesSecret(body []byte) bool {
 	return !isText(body) && (changes(string(body)) || changes(strings.ReplaceAll(string(body), "\x00", "")))
 }
 
+// form replaces the secret values of a form, and keeps all else as it was sent.
 func (c *cleaner) form(body string, cut bool) ([]byte, bool) {
 	if at := strings.LastIndexByte(body, '%'); cut && at >= 0 && at >= len(body)-2 {
 		body = body[:at]
@@ -108,7 +109,8 @@ func (c *cleaner) json(body []byte, cut bool) ([]byte, bool) {
 		case wantKey && c.mentionsSecret(text):
 			from = int(d.InputOffset())
 			err := d.Decode(new(json.RawMessage))
-			if replace(from, redact.Mark); err != nil {
+			replace(from, redact.Mark)
+			if err != nil {
 				return out, cut && (errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF))
 			}
 		case wantKey:

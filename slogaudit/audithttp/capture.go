@@ -23,6 +23,7 @@ type Capture struct {
 	Redact []string
 }
 
+// cleaner removes secrets from captured traffic.
 type cleaner struct {
 	limit int
 	words []string // folded
@@ -31,7 +32,8 @@ type cleaner struct {
 func newCleaner(c Capture) *cleaner {
 	cl := &cleaner{limit: min(cmp.Or(max(c.MaxBytes, 0), 16<<10), event.MaxBytes)}
 	for _, word := range slices.Concat(redact.TrafficWords(), c.Redact) {
-		if word = fold(word); word != "" {
+		word = fold(word)
+		if word != "" {
 			cl.words = append(cl.words, word)
 		}
 	}
@@ -41,6 +43,7 @@ func newCleaner(c Capture) *cleaner {
 // fold goes through upper case so that letters such as the long s, which JSON decoders match, count too.
 func fold(s string) string { return text.Fold(strings.ToLower(strings.ToUpper(s))) }
 
+// mentionsSecret reports whether a secret word occurs anywhere in s.
 func (c *cleaner) mentionsSecret(s string) bool {
 	s = fold(s)
 	return slices.ContainsFunc(c.words, func(word string) bool { return strings.Contains(s, word) })
@@ -55,6 +58,7 @@ func (c *cleaner) value(name, value string) string {
 	return redact.Text(value)
 }
 
+// message returns one direction of the traffic, cleaned. Whatever it leaves out, it marks as truncated.
 func (c *cleaner) message(t *traffic) *schema.Message {
 	m := &schema.Message{Size: t.size, ContentType: text.Cut(redact.Text(t.header.Get("Content-Type")), 256)}
 	query, err := url.ParseQuery(t.query) // what does not parse is left out
@@ -74,6 +78,7 @@ func (c *cleaner) message(t *traffic) *schema.Message {
 	return m
 }
 
+// pairs cleans headers or a query. It leaves out the pairs for which there is no room.
 func (c *cleaner) pairs(all map[string][]string) (kept map[string]string, cut bool) {
 	kept = map[string]string{}
 	room := c.limit

@@ -42,6 +42,7 @@ type result struct {
 	unloggedAction    string // what the route was registered with, until it logs that
 }
 
+// begin notes the request as it arrived, and makes the one that the next handler gets.
 func (m *middleware) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	x := &exchange{
 		response: w, started: time.Now(), routeOf: m.Route, cleaner: m.cleaner,
@@ -54,17 +55,22 @@ func (m *middleware) begin(w http.ResponseWriter, r *http.Request) *exchange {
 	w.Header().Set(requestIDHeader, scope.RequestID)
 	// What outer code knew is a start that inner code can replace.
 	x.facts.Subject, x.facts.Workspace = scope.Subject, scope.Workspace
-	scope.Subject, scope.Workspace, scope.Request = slog.Value{}, "", x
+	scope.Subject = slog.Value{}
+	scope.Workspace = ""
+	scope.Request = x
 	x.request = r.WithContext(scope.In(ctx))
 	if x.cleaner != nil {
-		x.in, x.out = traffic{limit: x.cleaner.limit, header: r.Header.Clone(), query: r.URL.RawQuery}, traffic{limit: x.cleaner.limit}
+		x.in = traffic{limit: x.cleaner.limit, header: r.Header.Clone(), query: r.URL.RawQuery}
+		x.out = traffic{limit: x.cleaner.limit}
 	}
 	if r.Body != nil && r.Body != http.NoBody {
-		x.request.Body, x.in.open = &watchedBody{r.Body, x}, true
+		x.request.Body = &watchedBody{r.Body, x}
+		x.in.open = true
 	}
 	return x
 }
 
+// exchangeOf returns the request that ctx belongs to, or nil.
 func exchangeOf(ctx context.Context) *exchange {
 	x, _ := encode.ScopeOf(ctx).Request.(*exchange)
 	return x
@@ -152,7 +158,8 @@ func (x *exchange) Amend(change func(*encode.Facts)) {
 func (x *exchange) Logged(action, outcome string) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.result.loggedOutcome = outcome; action == x.result.unloggedAction {
+	x.result.loggedOutcome = outcome
+	if action == x.result.unloggedAction {
 		x.result.unloggedAction = ""
 	}
 }
@@ -165,6 +172,8 @@ func (x *exchange) end(panicked bool) result {
 	x.noteStatus(http.StatusOK)
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	x.ended, x.result.bytesIn, x.result.bytesOut = true, x.in.size, x.out.size
+	x.ended = true
+	x.result.bytesIn = x.in.size
+	x.result.bytesOut = x.out.size
 	return x.result
 }

@@ -53,6 +53,7 @@ type middleware struct {
 	cleaner *cleaner
 }
 
+// serve runs next, and logs the closing event even if it panics.
 func (m *middleware) serve(next http.Handler, w http.ResponseWriter, r *http.Request) {
 	if exchangeOf(r.Context()) != nil { // an outer one is at work
 		next.ServeHTTP(w, r)
@@ -79,7 +80,8 @@ func (m *middleware) finish(x *exchange, panicked bool) {
 		outcome, end.details.ErrorCategory = event.Failure, "panic"
 	}
 	scope := encode.ScopeOf(x.request.Context())
-	action, details := actions.HTTPRequest.Name(), value.Snapshot(end.details)
+	action := actions.HTTPRequest.Name()
+	details := value.Snapshot(end.details)
 	failed := outcome != event.Success
 	routeLogged := end.loggedOutcome != ""
 	contradictsRoute := panicked || failed && end.loggedOutcome == event.Success
@@ -88,7 +90,8 @@ func (m *middleware) finish(x *exchange, panicked bool) {
 		// The route succeeded without logging its action, so that is logged for it.
 		// A redirect gets only the generic event, since it may lead to a login page.
 		if end.status < http.StatusMultipleChoices {
-			action, details = end.unloggedAction, slog.GroupValue()
+			action = end.unloggedAction
+			details = slog.GroupValue()
 		}
 		scope.Faults = []event.Violation{{Field: "action", Rule: event.Missing}}
 	case routeLogged && !contradictsRoute:
@@ -156,7 +159,8 @@ func (m *middleware) address(r *http.Request) string {
 func parseAddress(s string) (netip.Addr, bool) {
 	addr, err := netip.ParseAddr(s)
 	if withPort, portErr := netip.ParseAddrPort(s); portErr == nil {
-		addr, err = withPort.Addr(), nil
+		addr = withPort.Addr()
+		err = nil
 	}
 	return addr.Unmap().WithZone(""), err == nil
 }

@@ -50,7 +50,8 @@ func (x *exchange) noteStatus(status int) {
 	if x.result.status != 0 || status < http.StatusOK && status != http.StatusSwitchingProtocols {
 		return
 	}
-	if x.result.status = status; x.cleaner != nil {
+	x.result.status = status
+	if x.cleaner != nil {
 		x.out.header = x.response.Header().Clone()
 	}
 }

@@ -79,7 +79,8 @@ func (r *Recorder) record(ctx context.Context, bound *encode.Bound, record *slog
 	if err := json.Unmarshal(ev.AppendTo(nil, uint64(len(r.events)+1)), &e); err != nil {
 		r.t.Errorf("audittest: %v", err)
 	}
-	if r.events = append(r.events, e); ev.Unclassified() {
+	r.events = append(r.events, e)
+	if ev.Unclassified() {
 		return slogaudit.ErrInvalid
 	}
 	return nil
@@ -104,7 +105,8 @@ func (r *Recorder) Expect(want ...schema.Event) {
 // message and request id count only where want gives them, and a subject that
 // it leaves out means an anonymous one.
 func Diff(want, got []schema.Event) string {
-	want, got = slices.Clone(want), slices.Clone(got)
+	want = slices.Clone(want)
+	got = slices.Clone(got)
 	for i := range min(len(want), len(got)) {
 		w, g := &want[i], &got[i]
 		for _, optional := range [][2]*string{{&w.Level, &g.Level}, {&w.Msg, &g.Msg}, {&w.RequestID, &g.RequestID}} {

@@ -37,7 +37,7 @@ func main() {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	d := &demo{}
-	err := d.run(ctx)
+	err := d.show(ctx)
 	d.stop()
 	failed := err != nil && ctx.Err() == nil
 	stop()
@@ -68,14 +68,15 @@ func (d *demo) start(stderr io.Writer, name string, args ...string) (*bufio.Scan
 
 func (d *demo) stop() {
 	for _, cmd := range slices.Backward(d.started) {
-		if cmd.Process.Signal(syscall.SIGTERM) != nil {
+		if err := cmd.Process.Signal(syscall.SIGTERM); err != nil { // Windows has no such signal
 			_ = cmd.Process.Kill()
 		}
 		_ = cmd.Wait()
 	}
 }
 
-func (d *demo) run(ctx context.Context) error {
+// show starts the programs, sends the requests, and then waits for Ctrl-C.
+func (d *demo) show(ctx context.Context) error {
 	shipper, err := d.startShipper(ctx)
 	if err != nil {
 		return err
@@ -129,6 +130,7 @@ Press Ctrl-C to stop.
 	return nil
 }
 
+// startShipper returns once the shipper is ready.
 func (d *demo) startShipper(ctx context.Context) (daemon.Running, error) {
 	c := &config.Config{Data: config.Path(*data)}
 	if running := daemon.Find(c); running.HTTP != "" {

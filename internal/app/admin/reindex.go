@@ -41,6 +41,7 @@ func (a *Admin) Reindex(ctx context.Context, dir, sink string) (Reindexed, error
 	return Reindexed{}, Usagef("this needs an archive, and an index in the configuration")
 }
 
+// fillIndex writes the archive's events to the route in large batches, however small the archive's own are.
 func (a *Admin) fillIndex(ctx context.Context, route shipper.Route, retention time.Duration, result *Reindexed) error {
 	const batchBytes = 2 << 20
 	var events []shipper.Event

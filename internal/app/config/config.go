@@ -110,7 +110,9 @@ func (c *Config) override(f Flags, src *source) {
 	case f.NATS != "" && f.NATSListen != "":
 		src.faults = append(src.faults, fault{text: "--nats and --nats-listen exclude each other"})
 	case f.NATS != "": // the file's settings of the embedded server no longer apply
-		n.Listen, n.Sync, n.MaxStore = "", "", 0
+		n.Listen = ""
+		n.Sync = ""
+		n.MaxStore = 0
 	case f.NATSListen != "":
 		n.URL = ""
 	case n.URL == "" && n.Listen == "":
@@ -127,7 +129,8 @@ func (c *Config) override(f Flags, src *source) {
 func (c *Config) fillDefaults(src *source) {
 	c.Data = cmp.Or(c.Data, DefaultData)
 	c.HTTP.Listen = cmp.Or(c.HTTP.Listen, DefaultHTTPListen)
-	c.Stream.Name, c.Stream.Prefix = cmp.Or(c.Stream.Name, natsconn.DefaultStream), cmp.Or(c.Stream.Prefix, natsconn.DefaultPrefix)
+	c.Stream.Name = cmp.Or(c.Stream.Name, natsconn.DefaultStream)
+	c.Stream.Prefix = cmp.Or(c.Stream.Prefix, natsconn.DefaultPrefix)
 	if c.NATS.URL == "" {
 		c.NATS.Listen = cmp.Or(c.NATS.Listen, DefaultNATSListen)
 	}

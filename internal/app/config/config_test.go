@@ -129,7 +129,8 @@ func TestRefuses(t *testing.T) {
 		"sinks: [{name: a, type: webhook, url: 'https://h', token: '${file:missing}'}]": "missing",
 	} {
 		_, err := load(t, text, Flags{})
-		if Fails(t, err, want); err != nil {
+		Fails(t, err, want)
+		if err != nil {
 			Lacks(t, err.Error(), "s3cret")
 		}
 	}

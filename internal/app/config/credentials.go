@@ -57,8 +57,11 @@ func (t *TLS) Server() (*tls.Config, error) {
 // comes from the variables that the nats tool reads.
 func (n NATS) ClientOptions() (options []nats.Option, err error) {
 	if n.Credentials == "" && n.NKey == "" && n.Token == "" && n.User == "" {
-		n.Credentials, n.NKey = Path(os.Getenv("NATS_CREDS")), Path(os.Getenv("NATS_NKEY"))
-		n.Token, n.User, n.Password = os.Getenv("NATS_TOKEN"), os.Getenv("NATS_USER"), os.Getenv("NATS_PASSWORD")
+		n.Credentials = Path(os.Getenv("NATS_CREDS"))
+		n.NKey = Path(os.Getenv("NATS_NKEY"))
+		n.Token = os.Getenv("NATS_TOKEN")
+		n.User = os.Getenv("NATS_USER")
+		n.Password = os.Getenv("NATS_PASSWORD")
 		if n.User != "" && n.Password == "" { // the nats tool takes a user without a password for a token
 			n.Token, n.User = n.User, ""
 		}

@@ -26,6 +26,7 @@ func (s *source) decodeInto(node ast.Node, c *Config) {
 	s.decode(node, reflect.ValueOf(c).Elem(), "", "")
 }
 
+// decode fills v from a node. It notes each fault and goes on, so that all are reported at once.
 func (s *source) decode(node ast.Node, v reflect.Value, path string, tag reflect.StructTag) {
 	node = s.unwrap(node, path)
 	if node == nil || node.Type() == ast.NullType {
@@ -185,6 +186,7 @@ func expectedOneOf(allowed []string) error {
 
 var plainKey = regexp.MustCompile(`^[\w-]{1,32}$`)
 
+// decodeScalar parses one value as v's type, after resolving the references in it.
 func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.StructTag) error {
 	if block, ok := node.(*ast.LiteralNode); ok {
 		node = block.Value

@@ -21,6 +21,7 @@ var (
 	variable    = regexp.MustCompile(`^([A-Za-z_]\w*)(:-.*)?$`)
 )
 
+// hideReferences swaps each reference for a numbered placeholder, between two private-use runes.
 func (s *source) hideReferences(text string) string {
 	return reference.ReplaceAllStringFunc(text, func(ref string) string {
 		s.references = append(s.references, ref)
@@ -44,6 +45,7 @@ func (s *source) expand(text string) (_ string, err error) {
 	return text, err
 }
 
+// resolve returns what one reference stands for. Its errors never quote the value.
 func (s *source) resolve(ref string) (string, error) {
 	if strings.HasPrefix(ref, "$$") {
 		return ref[1:], nil

@@ -33,6 +33,8 @@ type fault struct {
 	text string
 }
 
+// read parses the file into a Config. Its error is for a file that cannot be parsed at all;
+// faults of single values are collected for err.
 func (s *source) read(file string, into *Config) error {
 	const maxBytes = 1 << 20
 	text, err := textfile.Read(file)
@@ -42,7 +44,8 @@ func (s *source) read(file string, into *Config) error {
 	if len(text) > maxBytes || strings.Count(string(text), "[")+strings.Count(string(text), "{") > 10_000 {
 		return fmt.Errorf("%s: larger than 1 MiB, or with more than 10,000 brackets", file)
 	}
-	s.file, s.anchors = file, map[string]ast.Node{}
+	s.file = file
+	s.anchors = map[string]ast.Node{}
 	parsed, err := parser.ParseBytes([]byte(s.hideReferences(string(text))), 0)
 	if syntax, ok := errors.AsType[yaml.Error](err); ok && syntax.GetToken() != nil { // its own text quotes the source
 		return fmt.Errorf("%s:%d: not valid YAML: %s", file, syntax.GetToken().Position.Line, termtext.Escape(syntax.GetMessage()))
@@ -70,6 +73,7 @@ func (s *source) read(file string, into *Config) error {
 	return nil
 }
 
+// override notes that a flag or variable gave the value at path, so that a fault names that and not the file.
 func (s *source) override(path, origin string) {
 	if s.origins == nil {
 		s.origins = map[string]string{}
@@ -115,6 +119,7 @@ func (s *source) failed(path string) bool {
 	})
 }
 
+// err returns every fault, in the order of the file.
 func (s *source) err() error {
 	slices.SortStableFunc(s.faults, func(a, b fault) int { return cmp.Compare(a.line, b.line) })
 	var errs []error

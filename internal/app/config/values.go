@@ -22,6 +22,7 @@ type Retention time.Duration
 
 var sizeText = regexp.MustCompile(`^(\d+(?:\.\d+)?) ?(?:([kmgt])(i?))?b?$`)
 
+// parseSize reads 1048576, 500MB or 256MiB. Units without an i are powers of 1000.
 func parseSize(text string) (Size, error) {
 	bad := errors.New("expected a size such as 1048576, 500MB or 256MiB")
 	m := sizeText.FindStringSubmatch(strings.ToLower(text))

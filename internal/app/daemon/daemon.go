@@ -29,6 +29,7 @@ type Options struct {
 	Replace []string
 }
 
+// daemon is the parts of one "slogtrail run", filled in as they start.
 type daemon struct {
 	Options
 	config   *config.Config
@@ -64,7 +65,8 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	if err := d.openSinks(audit); err != nil {
 		return err
 	}
-	if d.shipper, err = shipper.New(d.nc, shipper.Options{Stream: c.ShipperStream(), Audit: audit, Log: d.Log, Instance: instance}); err != nil {
+	d.shipper, err = shipper.New(d.nc, shipper.Options{Stream: c.ShipperStream(), Audit: audit, Log: d.Log, Instance: instance})
+	if err != nil {
 		return err
 	}
 	stopHTTP, httpFailed, err := d.serve(listener)
@@ -76,6 +78,7 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 		return err
 	}
 
+	// Shipping outlasts ctx, so that the events of the stop itself still reach the sinks.
 	shipping, stopShipping := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopShipping()
 	shipped := make(chan error, 1)
@@ -96,6 +99,7 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	return errors.Join(err, <-shipped)
 }
 
+// onStop adds a cleanup. They run in reverse order, so what was started last stops first.
 func (d *daemon) onStop(cleanup func()) { d.cleanups = append(d.cleanups, cleanup) }
 
 func (d *daemon) openSinks(audit *slog.Logger) error {
@@ -105,7 +109,8 @@ func (d *daemon) openSinks(audit *slog.Logger) error {
 			return err
 		}
 		route.Replace = slices.Contains(d.Replace, s.Name)
-		d.routes, d.running.Sinks = append(d.routes, route), append(d.running.Sinks, s.Name)
+		d.routes = append(d.routes, route)
+		d.running.Sinks = append(d.running.Sinks, s.Name)
 		if closer, ok := route.Sink.(io.Closer); ok {
 			d.onStop(func() { d.closeSink(s.Name, closer) })
 		}
@@ -162,7 +167,10 @@ func (d *daemon) finish(ctx context.Context) {
 	drain := func() {
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
-		if d.nc.IsConnected() && d.handler.Flush(ctx) == nil {
+		if !d.nc.IsConnected() {
+			return
+		}
+		if err := d.handler.Flush(ctx); err == nil {
 			_ = d.shipper.Drain(ctx) // what is left goes out after the next start
 		}
 	}

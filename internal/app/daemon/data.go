@@ -21,7 +21,8 @@ const (
 	runningFile  = "running.json"
 )
 
-// claimData locks the data directory and returns the name of its shipper.
+// claimData locks the data directory and returns the name under which its
+// shipper holds leases. The name stays the same across restarts.
 func (d *daemon) claimData() (instance string, err error) {
 	c := d.config
 	if err := fsutil.MakeDir(string(c.Data)); err != nil {
@@ -36,11 +37,7 @@ func (d *daemon) claimData() (instance string, err error) {
 	}
 	d.onStop(func() { _ = lock.Close() })
 	_ = os.Remove(c.InData(runningFile)) // from a run that was killed
-	if info, err := os.Stat(string(c.Data)); err == nil && fsutil.Exposed(info) {
-		if entries, _ := os.ReadDir(string(c.Data)); len(entries) > 1 || os.Chmod(string(c.Data), 0o700) != nil { //nolint:gosec // a directory
-			d.Log.Warn("others can look into the data directory; fix it with chmod 700", "dir", c.Data)
-		}
-	}
+	d.keepDataPrivate()
 	if err := token.Dir(c.Data).EnsureAdmin(); err != nil {
 		return "", err
 	}
@@ -52,6 +49,22 @@ func (d *daemon) claimData() (instance string, err error) {
 	// With the host, so that copies of the directory are told apart.
 	host, _ := os.Hostname()
 	return host + "/" + strings.TrimSpace(string(saved)), err
+}
+
+// keepDataPrivate tightens the mode of a data directory that was made for us and
+// is still empty. The mode of one that is in use is the operator's choice, and gets a warning.
+func (d *daemon) keepDataPrivate() {
+	dir := string(d.config.Data)
+	info, err := os.Stat(dir)
+	if err != nil || !fsutil.Exposed(info) {
+		return
+	}
+	if entries, _ := os.ReadDir(dir); len(entries) <= 1 { // our lock
+		if err := os.Chmod(dir, 0o700); err == nil { //nolint:gosec // a directory
+			return
+		}
+	}
+	d.Log.Warn("others can look into the data directory; fix it with chmod 700", "dir", dir)
 }
 
 // Running is where the shipper of a data directory can be reached. It holds no credential.

@@ -15,6 +15,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
+// listen takes the HTTP port early, so that a busy one is found before anything else starts.
 func (d *daemon) listen() (net.Listener, error) {
 	listener, err := net.Listen("tcp", d.config.HTTP.Listen)
 	if err != nil {
@@ -24,20 +25,24 @@ func (d *daemon) listen() (net.Listener, error) {
 	return listener, nil
 }
 
+// serve starts the HTTP server. Stop may be called more than once, and failed says why the server ended by itself.
 func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error, err error) {
 	secure, err := d.config.HTTP.TLS.Server()
 	if err != nil {
 		return nil, nil, err
 	}
-	if d.running.HTTP = "http://" + listener.Addr().String(); secure != nil {
-		listener, d.running.HTTP = tls.NewListener(listener, secure), "https://"+listener.Addr().String()
+	scheme := "http://"
+	if secure != nil {
+		scheme = "https://"
+		listener = tls.NewListener(listener, secure)
 	}
+	d.running.HTTP = scheme + listener.Addr().String()
 	o := console.Options{
 		Shipper: d.shipper, Metrics: d.metrics(), Tokens: token.Dir(d.config.Data), NoAuth: d.config.HTTP.NoAuth,
 		Audit: d.handler, Log: d.Log,
 	}
 	for _, r := range d.routes {
-		if db, ok := r.Sink.(*indexdb.DB); ok && o.Index == nil {
+		if db, ok := r.Sink.(*indexdb.DB); ok && o.Index == nil { // the API serves the first index
 			o.Index = db
 		}
 	}
@@ -54,7 +59,7 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 		endRequests() // a tail never ends by itself
 		ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 		defer cancel()
-		if server.Shutdown(ctx) != nil {
+		if err := server.Shutdown(ctx); err != nil {
 			_ = server.Close()
 		}
 	}), served, nil

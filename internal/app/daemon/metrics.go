@@ -27,6 +27,7 @@ type collector struct{ *daemon }
 // Describe says nothing: which metrics there are depends on whether NATS answers.
 func (collector) Describe(chan<- *prometheus.Desc) {}
 
+// Collect sends the process's own counters, and then what the server knows, if it answers in time.
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	const counter, gauge = prometheus.CounterValue, prometheus.GaugeValue
 	var labels prometheus.Labels

@@ -60,6 +60,7 @@ func (d *daemon) connect() (err error) {
 	return nil
 }
 
+// embed starts the embedded server, and returns how to connect to it within the process.
 func (d *daemon) embed() ([]nats.Option, error) {
 	n := d.config.NATS
 	// The server would find a busy port only after opening its store.
@@ -83,19 +84,21 @@ func (d *daemon) embed() ([]nats.Option, error) {
 	return server.ClientOptions(), nil
 }
 
+// connectionReports logs each loss and return of the connection, and the first error of each connection.
 func (d *daemon) connectionReports() []nats.Option {
-	var refused atomic.Bool
+	var reported atomic.Bool
 	return []nats.Option{
 		nats.NoCallbacksAfterClientClose(),
 		nats.DisconnectErrHandler(func(_ *nats.Conn, err error) {
 			d.Log.Warn("the connection to NATS is lost; reconnecting", "error", err)
 		}),
 		nats.ReconnectHandler(func(*nats.Conn) {
-			refused.Store(false)
+			reported.Store(false)
 			d.Log.Info("connected to NATS again")
 		}),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			if !refused.Swap(true) {
+			alreadyReported := reported.Swap(true)
+			if !alreadyReported {
 				d.Log.Error("NATS reports an error", "error", err)
 			}
 		}),

@@ -56,7 +56,10 @@ func ReadTail(dir string, name seal.Name) (Tail, error) {
 			t.Torn = (t.Torn || e.offset == t.End) && seal.IsTorn(e.line)
 			continue
 		}
-		if t.Head, t.End, t.Torn = r, e.offset+int64(len(e.line)), false; r.Length > 0 {
+		t.Head = r
+		t.End = e.offset + int64(len(e.line))
+		t.Torn = false
+		if r.Length > 0 {
 			t.Batch = r
 		}
 	}
@@ -112,7 +115,8 @@ func batchesOf(dir string, name seal.Name, after uint64, buf *[]byte, visit func
 		if data != nil && r.Offset >= at && r.Length <= maxBatchBytes && seal.Skip(data, r.Offset-at) == nil {
 			*buf = slices.Grow((*buf)[:0], int(r.Length))[:r.Length]
 			_, err := io.ReadFull(data, *buf)
-			if at = r.Offset + r.Length; err == nil && seal.Sum(*buf) == r.SHA256 {
+			at = r.Offset + r.Length
+			if err == nil && seal.Sum(*buf) == r.SHA256 {
 				return visit(&r, *buf, nil)
 			}
 		}

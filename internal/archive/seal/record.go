@@ -89,7 +89,8 @@ var ErrNewer = errors.New("the archive is in a newer format than this release re
 
 // Sign sets the record's key and hash and returns its line.
 func (r *Record) Sign(key Key) []byte {
-	r.V, r.Key = Version, key.Public()
+	r.V = Version
+	r.Key = key.Public()
 	line := SignJSON(key, forRecord, r)
 	r.Hash = Sum(line)
 	return line

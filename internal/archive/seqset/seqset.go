@@ -25,7 +25,8 @@ func (s *Set) Add(first, last uint64) {
 	from := sort.Search(len(set), func(i int) bool { return set[i][1]+1 >= first })
 	to := sort.Search(len(set), func(i int) bool { return set[i][0] > last+1 })
 	if from < to {
-		first, last = min(first, set[from][0]), max(last, set[to-1][1])
+		first = min(first, set[from][0])
+		last = max(last, set[to-1][1])
 	}
 	*s = slices.Replace(set, from, to, Range{first, last})
 }

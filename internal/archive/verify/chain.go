@@ -49,6 +49,7 @@ func (v *verifier) link(r *seal.Record, name seal.Name, line int64) {
 	v.last, v.lastName = *r, name
 }
 
+// changeKey judges a record whose key is not that of the record before.
 func (v *verifier) changeKey(r *seal.Record, name seal.Name) {
 	switch {
 	case r.NewKey && r.Prev == v.last.Hash && r.EndorsedBy(v.last.Key):

@@ -47,6 +47,7 @@ func ParseCheckpoints(text []byte) (found []event.Checkpoint, err error) {
 	return found, nil
 }
 
+// matchCheckpoints notes the given checkpoints that name r.
 func (v *verifier) matchCheckpoints(r *seal.Record) {
 	for i, c := range v.Checkpoints {
 		if c.Record == r.N && c.Hash == r.Hash {
@@ -58,13 +59,15 @@ func (v *verifier) matchCheckpoints(r *seal.Record) {
 	}
 }
 
+// checkCheckpoints makes a finding of each given checkpoint that the chain does not contain.
 func (v *verifier) checkCheckpoints() {
 	ours := 0
 	for i, c := range v.Checkpoints {
 		if c.ArchiveID != v.last.Archive { // a SIEM has those of every archive
 			continue
 		}
-		switch ours++; {
+		ours++
+		switch {
 		case !seal.CheckpointSigned(c):
 			v.addf(Altered, "", "the signature of the checkpoint at record %d does not match", c.Record)
 		case v.found[i] && v.keys[c.PublicKey]:

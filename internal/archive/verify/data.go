@@ -31,14 +31,16 @@ func (d *dataFile) next(n int64, buf []byte, each func([]byte)) (int64, string, 
 	for d.offset-start < n && !d.damaged {
 		got, err := d.in.Read(buf[:min(int64(len(buf)), n-(d.offset-start))])
 		h.Write(buf[:got])
-		d.offset, d.lines = d.offset+int64(got), d.lines+int64(bytes.Count(buf[:got], []byte("\n")))
+		d.offset += int64(got)
+		d.lines += int64(bytes.Count(buf[:got], []byte("\n")))
 		if each != nil {
 			each(buf[:got])
 		}
 		if errors.Is(err, io.EOF) {
 			break
 		}
-		if d.damaged = seal.IsDamage(err); err != nil && !d.damaged {
+		d.damaged = seal.IsDamage(err)
+		if err != nil && !d.damaged {
 			return 0, "", err
 		}
 	}
@@ -73,6 +75,7 @@ type pair struct {
 	badLinesHash hash.Hash
 }
 
+// checkPair reads a seal file and its data file side by side.
 func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 	// Seals first: whatever they name was in the data file before they were written.
 	seals, _, err := v.open(name.Seal(), v.Progress)
@@ -98,12 +101,14 @@ func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 			return nil //nolint:nilerr // it becomes a finding
 		}
 		v.endBadLines(p)
-		if v.link(&r, name, line); exists {
+		v.link(&r, name, line)
+		if exists {
 			err = v.checkBatch(p, &r)
 		}
 		return errors.Join(err, ctx.Err())
 	})
-	if v.endBadLines(p); seal.IsDamage(err) {
+	v.endBadLines(p)
+	if seal.IsDamage(err) {
 		v.addf(Altered, name.Seal()+".gz", "the gzip stream is damaged")
 	} else if err != nil {
 		return err
@@ -117,6 +122,7 @@ func (v *verifier) checkPair(ctx context.Context, name seal.Name) error {
 	return v.endData(p)
 }
 
+// checkBatch compares the bytes that a record covers with its hash. Mismatches in a row become one finding.
 func (v *verifier) checkBatch(p *pair, r *seal.Record) error {
 	if err := v.passUnsealed(p, r.Offset-p.sealedEnd); err != nil || r.Length == 0 {
 		p.sealedEnd = max(p.sealedEnd, r.Offset)
@@ -127,7 +133,8 @@ func (v *verifier) checkBatch(p *pair, r *seal.Record) error {
 	}
 	v.partial = v.partial[:0]
 	_, sum, err := p.data.next(r.Length, v.buf, v.readEvents)
-	p.sealedEnd, p.sealedRows = r.Offset+r.Length, r.Line+r.Lines
+	p.sealedEnd = r.Offset + r.Length
+	p.sealedRows = r.Line + r.Lines
 	if sum == r.SHA256 {
 		v.report.Events += r.Lines
 	} else if n := len(p.mismatches); n > 0 && (p.mismatches[n-1].LastLine == r.Line || n == 100) {
@@ -148,12 +155,14 @@ func (v *verifier) passUnsealed(p *pair, n int64) error {
 	s := unsealedRange{Extent: seal.Extent{File: p.name.Data(), Offset: p.data.offset}, name: p.name, firstLine: p.data.lines + 1}
 	var err error
 	s.Length, s.SHA256, err = p.data.next(n, v.buf, nil)
-	if s.lastLine = max(p.data.lines, s.firstLine); s.Length > 0 {
+	s.lastLine = max(p.data.lines, s.firstLine)
+	if s.Length > 0 {
 		v.addUnsealed(s)
 	}
 	return err
 }
 
+// endData reads what follows the last sealed batch, and reports the mismatches of the file.
 func (v *verifier) endData(p *pair) error {
 	unsealed := len(v.unsealed)
 	if err := v.passUnsealed(p, math.MaxInt64); err != nil {
@@ -169,10 +178,12 @@ func (v *verifier) endData(p *pair) error {
 			return err
 		}
 		if end < last.LastLine && last.LastLine == p.sealedRows { // what follows has only moved
-			last.LastLine, v.unsealed = max(end, last.FirstLine), v.unsealed[:unsealed]
+			last.LastLine = max(end, last.FirstLine)
+			v.unsealed = v.unsealed[:unsealed]
 		}
 		if lost := p.sealedRows - p.data.lines; lost > 0 {
-			last.Kind, last.Message = Missing, fmt.Sprintf("%d of the sealed lines in this range are gone", lost)
+			last.Kind = Missing
+			last.Message = fmt.Sprintf("%d of the sealed lines in this range are gone", lost)
 		}
 	}
 	for _, f := range p.mismatches {
@@ -204,7 +215,8 @@ func (v *verifier) lastMismatch(name seal.Name, shift int64) (last int64, err er
 		}
 		sum := ""
 		if ahead := r.Offset + shift - d.offset; ahead >= 0 {
-			if _, _, err = d.next(ahead, v.buf, nil); err == nil {
+			_, _, err = d.next(ahead, v.buf, nil)
+			if err == nil {
 				_, sum, err = d.next(r.Length, v.buf, nil)
 			}
 		}

@@ -49,11 +49,13 @@ func (v *verifier) readEvents(data []byte) {
 	}
 }
 
+// readEvent notes an event's seq under its run, and what it explains if it is a gap.
 func (v *verifier) readEvent(line []byte) {
 	id, seq, ok := quickKeys(line)
 	if !ok {
 		parsed := gjson.ParseBytes(line)
-		id, seq = []byte(parsed.Get("runId").Str), event.WholeNumber(parsed.Get("seq"))
+		id = []byte(parsed.Get("runId").Str)
+		seq = event.WholeNumber(parsed.Get("seq"))
 		if parsed.Get("action").Str == event.ActionGap {
 			v.readGap(parsed)
 		}
@@ -67,7 +69,8 @@ func (v *verifier) readEvent(line []byte) {
 		v.lastRun = r
 	}
 	if r.seen == nil {
-		r.service, r.replica = gjson.GetBytes(line, "service").Str, gjson.GetBytes(line, "replicaId").Str
+		r.service = gjson.GetBytes(line, "service").Str
+		r.replica = gjson.GetBytes(line, "replicaId").Str
 	}
 	r.seen.Add(seq, seq)
 	v.applySinkGaps(r, seq)
@@ -113,9 +116,11 @@ func (v *verifier) runOf(id []byte) *run {
 	return r
 }
 
+// readGap notes what a gap explains. A sink's gap counts only if it is of this archive's sink.
 func (v *verifier) readGap(parsed gjson.Result) {
 	details := parsed.Get("details")
-	first, last := event.WholeNumber(details.Get("firstSeq")), event.WholeNumber(details.Get("lastSeq"))
+	first := event.WholeNumber(details.Get("firstSeq"))
+	last := event.WholeNumber(details.Get("lastSeq"))
 	if id := cmp.Or(details.Get("runId").Str, parsed.Get("runId").Str); 0 < first && first <= last {
 		v.runOf([]byte(id)).explained.Add(first, last)
 	} else if sink := details.Get("sink").Str; sink != "" && (sink == v.last.Sink || v.last.Sink == "") {
@@ -145,9 +150,12 @@ func (v *verifier) judgeRuns() {
 			sources[key] = &Source{Service: r.service, ReplicaID: r.replica}
 		}
 		s := sources[key]
-		s.Runs, s.Events = s.Runs+1, s.Events+r.seen.Len()
+		s.Runs++
+		s.Events += r.seen.Len()
 		explained, unexplained := v.holes(r)
-		if s.Explained, s.Unexplained = s.Explained+explained, s.Unexplained+unexplained.Len(); unexplained != nil {
+		s.Explained += explained
+		s.Unexplained += unexplained.Len()
+		if unexplained != nil {
 			v.addf(Incomplete, "", "%s on %s: %d events of run %s are missing (seq %s), and no audit.gap explains them",
 				r.service, r.replica, unexplained.Len(), r.id, describe(unexplained))
 		}

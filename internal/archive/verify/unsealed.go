@@ -20,7 +20,8 @@ type unsealedRange struct {
 
 func (v *verifier) addUnsealed(s unsealedRange) {
 	const most = 100_000
-	if v.sawUnsealed = true; len(v.unsealed) == most {
+	v.sawUnsealed = true
+	if len(v.unsealed) == most {
 		v.add(Finding{Kind: Altered, File: s.File, FirstLine: s.firstLine, LastLine: s.lastLine, Message: "no valid seal covers these lines"})
 		return
 	}
@@ -34,7 +35,8 @@ func (p *pair) addBadLine(text []byte, offset, line int64) {
 		p.badLinesHash = sha256.New()
 	}
 	p.badLinesHash.Write(text)
-	p.badLines.Length, p.badLines.lastLine = p.badLines.Length+int64(len(text)), line
+	p.badLines.Length += int64(len(text))
+	p.badLines.lastLine = line
 	p.badLines.torn = (p.badLines.torn || line == p.badLines.firstLine) && seal.IsTorn(text)
 }
 
@@ -52,20 +54,25 @@ const crashHint = "a crash looks the same, and starting the shipper settles it"
 func (v *verifier) checkUnsealed(live bool) {
 	for _, s := range v.unsealed {
 		f := Finding{File: s.File, FirstLine: s.firstLine, LastLine: s.lastLine}
-		isData, atEnd := s.File == s.name.Data(), s.name.Compare(v.lastName) > 0 ||
+		isData := s.File == s.name.Data()
+		atEnd := s.name.Compare(v.lastName) > 0 ||
 			s.name == v.lastName && (s.File != v.last.File || s.Offset >= v.last.Offset+v.last.Length)
 		switch at := slices.Index(v.abandoned, s.Extent); {
 		case at >= 0:
 			v.abandoned = slices.Delete(v.abandoned, at, at+1)
-			f.Kind, f.Message = Abandoned, fmt.Sprintf("%d bytes were marked as abandoned on record, and are not to be trusted", s.Length)
+			f.Kind = Abandoned
+			f.Message = fmt.Sprintf("%d bytes were marked as abandoned on record, and are not to be trusted", s.Length)
 		case !isData && !s.torn:
 			f.Kind, f.Message = Altered, "these lines are not valid seal records"
 		case live && atEnd && (s.name.Day == v.lastName.Day || !s.name.InFuture()):
-			f.Kind, f.Message = InProgress, fmt.Sprintf("%d bytes are not sealed yet; a shipper is writing", s.Length)
+			f.Kind = InProgress
+			f.Message = fmt.Sprintf("%d bytes are not sealed yet; a shipper is writing", s.Length)
 		case atEnd:
-			f.Kind, f.Message = Unsealed, fmt.Sprintf("no seal covers %d bytes; %s", s.Length, crashHint)
+			f.Kind = Unsealed
+			f.Message = fmt.Sprintf("no seal covers %d bytes; %s", s.Length, crashHint)
 		default:
-			f.Kind, f.Message = Unsealed, fmt.Sprintf("no seal covers %d bytes, in a file that the shipper had left", s.Length)
+			f.Kind = Unsealed
+			f.Message = fmt.Sprintf("no seal covers %d bytes, in a file that the shipper had left", s.Length)
 		}
 		v.add(f)
 	}

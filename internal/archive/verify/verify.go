@@ -69,6 +69,7 @@ func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
 	}
 }
 
+// listing returns the size of each of the archive's files.
 func listing(dir string) map[string]int64 {
 	sizes := map[string]int64{}
 	entries, _ := os.ReadDir(dir) // the pass itself reports it
@@ -92,6 +93,7 @@ func (v *verifier) overtaken(before, after map[string]int64) bool {
 	return !maps.Equal(before, after) && (v.sawUnsealed || v.report.Status == Missing)
 }
 
+// verifier is the state of one pass over an archive.
 type verifier struct {
 	Options
 	dir    string
@@ -116,6 +118,7 @@ type verifier struct {
 	partial  []byte
 }
 
+// checkAll makes one pass: file by file, and then what can be judged only at the end.
 func (v *verifier) checkAll(ctx context.Context) error {
 	wasLive := fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile))
 	names, err := seal.List(v.dir)
@@ -131,7 +134,9 @@ func (v *verifier) checkAll(ctx context.Context) error {
 			return fmt.Errorf("%s: %w", name.Data(), err)
 		}
 	}
-	v.report.Files, v.report.Archive, v.report.Head = len(names), v.last.Archive, v.last.Hash
+	v.report.Files = len(names)
+	v.report.Archive = v.last.Archive
+	v.report.Head = v.last.Hash
 	v.checkUnsealed(wasLive && fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile)))
 	if v.last.N == 0 {
 		v.addf(Missing, "", "%s has no seals, so nothing in it can be verified", v.dir)

@@ -35,6 +35,7 @@ func Compile(name, doc string, t, fingerprint reflect.Type) *Plan {
 
 type compiler struct{ fingerprint reflect.Type }
 
+// fields returns the allow-list of a struct.
 func (c compiler) fields(t reflect.Type, depth int) ([]Field, error) {
 	var fields []Field
 	for _, m := range value.LayoutOf(t) {
@@ -53,6 +54,7 @@ func (c compiler) fields(t reflect.Type, depth int) ([]Field, error) {
 	return fields, nil
 }
 
+// field returns the kind of a Go type. It refuses a type that could hold undeclared data.
 func (c compiler) field(t reflect.Type, depth int) (Field, error) {
 	if depth > event.MaxDepth {
 		return Field{}, fmt.Errorf("nested more than %d deep", event.MaxDepth)

@@ -63,7 +63,8 @@ func (in *input) fromScope(s *Scope) {
 		in.payload = facts.Payload
 	}
 	in.subject, _ = value.AppendMembers(in.subject, subject)
-	in.requestID, in.traceID = slog.StringValue(s.RequestID), slog.StringValue(s.TraceID)
+	in.requestID = slog.StringValue(s.RequestID)
+	in.traceID = slog.StringValue(s.TraceID)
 	in.workspace = slog.StringValue(workspace)
 }
 
@@ -131,7 +132,8 @@ func (e *Encoder) collectInline(ev *Event, v slog.Value, fromCall bool, depth in
 		in.noteOrigin(inDetails)
 		return
 	}
-	if v = value.Resolve(v); v.Kind() == slog.KindGroup && depth < event.MaxDepth {
+	v = value.Resolve(v)
+	if v.Kind() == slog.KindGroup && depth < event.MaxDepth {
 		for _, a := range v.Group() {
 			e.collect(ev, a, fromCall, depth+1)
 		}

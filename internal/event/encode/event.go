@@ -55,7 +55,10 @@ func (ev *Event) Release() {
 		return
 	}
 	ev.in.reset()
-	ev.buf, ev.Violations, ev.Coalesce, ev.ip = ev.buf[:0], ev.Violations[:0], 0, ""
+	ev.buf = ev.buf[:0]
+	ev.Violations = ev.Violations[:0]
+	ev.Coalesce = 0
+	ev.ip = ""
 	events.Put(ev)
 }
 

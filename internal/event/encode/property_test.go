@@ -85,7 +85,8 @@ func TestAnyRecordBecomesAValidEventWithoutUndeclaredValues(t *testing.T) {
 		}
 		args = append(args, "undeclared", canary, slog.Group(rapid.SampledFrom(keys).Draw(t, "group"), "undeclared", canary))
 		got := encoded(rapid.String().Draw(t, "msg"), args...)
-		if validate(t, got); strings.Contains(got, canary) {
+		validate(t, got)
+		if strings.Contains(got, canary) {
 			t.Fatalf("an undeclared value got in: %s", got)
 		}
 	})

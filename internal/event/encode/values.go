@@ -43,6 +43,7 @@ func (ev *Event) writeValue(f *catalog.Field, name string, v slog.Value) (rule s
 	return ev.writeNumber(f.Kind == catalog.Int, v), false
 }
 
+// writeString writes free text, or a value that must be of an enum or a fingerprint.
 func (ev *Event) writeString(f *catalog.Field, name string, v slog.Value) (rule string, empty bool) {
 	s, ok := value.Text(v)
 	switch {
@@ -91,6 +92,7 @@ func (ev *Event) writeBool(v slog.Value) (rule string) {
 	return ""
 }
 
+// writeTime takes a time, or text in RFC 3339, and writes it in UTC.
 func (ev *Event) writeTime(v slog.Value) (rule string) {
 	var t time.Time
 	switch v.Kind() {

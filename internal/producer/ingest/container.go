@@ -41,16 +41,19 @@ func (u unwrapper) unwrap(p piece) *line {
 	if l.fault == nil {
 		l.bytes = append(l.bytes, content...)
 	}
-	if u[stream] = l; !complete {
+	u[stream] = l
+	if !complete {
 		return nil
 	}
 	return u.finish(stream)
 }
 
+// finish returns the line that a stream has gathered.
 func (u unwrapper) finish(stream string) *line {
 	l := u[stream]
 	delete(u, stream)
-	if l.bytes = bytes.TrimRight(l.bytes, "\r\n"); event.TooDeep(l.bytes) {
+	l.bytes = bytes.TrimRight(l.bytes, "\r\n")
+	if event.TooDeep(l.bytes) {
 		l.bytes, l.fault = nil, errTooDeep
 	}
 	return l

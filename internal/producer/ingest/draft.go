@@ -25,6 +25,7 @@ type draft struct {
 	faults  []event.Violation
 }
 
+// set gives a value to a key of the event, such as action or subject.id. An object is set member by member.
 func (d *draft) set(to string, v gjson.Result) {
 	if v.Type == gjson.Null {
 		return
@@ -79,6 +80,7 @@ func identifier(v gjson.Result) slog.Value {
 	return value.FromJSON(v)
 }
 
+// member returns the last value given for a member of an object. Name is folded.
 func (d *draft) member(outer, name string) slog.Value {
 	for _, a := range slices.Backward(d.objects[outer]) {
 		if text.Fold(a.Key) == name {
@@ -116,7 +118,8 @@ func (in *Ingester) draftOf(object gjson.Result) *draft {
 		case known && strings.HasPrefix(to, "subject") && mayNameOtherParty(folded):
 			d.others = append(d.others, slog.Bool(key.Str, true))
 		case known && (to != "http.status" || isStatus(value)):
-			if d.set(to, value); folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
+			d.set(to, value)
+			if folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
 				d.set("subject.type", gjson.Parse(`"apiKey"`))
 			}
 		case folded == "before" && value.IsObject():
@@ -146,7 +149,8 @@ func otherPartyTest(object gjson.Result) func(folded string) bool {
 	object.ForEach(func(key, value gjson.Result) bool {
 		if len(key.Str) <= len("subject_id") && value.Type != gjson.Null {
 			if folded := strings.TrimSuffix(text.Fold(key.Str), "id"); folded == "subject" || folded == "actor" {
-				named, whole = true, whole || value.IsObject()
+				named = true
+				whole = whole || value.IsObject()
 			}
 		}
 		return true
@@ -237,6 +241,7 @@ func (d *draft) infer(defaults []rule) {
 	}
 }
 
+// attrs returns the draft as the attributes of a record.
 func (d *draft) attrs() (attrs []slog.Attr) {
 	for _, key := range []string{"action", "outcome", "requestId", "traceId", "workspaceId"} {
 		attrs = append(attrs, slog.Attr{Key: key, Value: identifier(d.keys[key])})

@@ -68,7 +68,8 @@ func New(o Options) (*Ingester, error) {
 	in.defaults, defaultErr = parseRules("--default", o.Defaults)
 	for _, r := range in.maps {
 		top, _, nested := strings.Cut(r.path, ".")
-		if in.consumed[r.path] = true; nested && !encode.IsEnvelopeKey(top) {
+		in.consumed[r.path] = true
+		if nested && !encode.IsEnvelopeKey(top) {
 			in.consumed[top] = true
 		}
 	}
@@ -168,6 +169,7 @@ func (in *Ingester) passThrough(l *line) error {
 	return err
 }
 
+// emit turns a draft into a record, and that into an event, by the handler's own encoder.
 func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Event) error) error {
 	r := slog.NewRecord(l.received, parseLevel(d.keys[keyLevel]), "", 0)
 	if msg := d.keys[keyMsg]; msg.IsObject() || msg.IsArray() {
@@ -177,7 +179,8 @@ func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Even
 	}
 	switch t, zoneless, ok := parseTime(d.keys[keyTime]); {
 	case ok:
-		if r.Time = t; zoneless {
+		r.Time = t
+		if zoneless {
 			in.warnOnce(where, "a time has no zone; such times are read as UTC")
 		}
 	case d.keys[keyTime].Exists():
@@ -196,12 +199,14 @@ func (in *Ingester) emit(where string, d *draft, l *line, emit func(*encode.Even
 	scope := encode.Scope{Replica: d.keys[keyReplica].String(), Faults: d.faults[:min(len(d.faults), event.MaxViolations)]}
 	ev := in.encoder.Encode(scope.In(context.Background()), &encode.Bound{}, &r)
 	defer ev.Release()
-	if in.summary.Events++; len(ev.Violations) > 0 {
+	in.summary.Events++
+	if len(ev.Violations) > 0 {
 		in.summary.WithViolations++
 	}
 	return emit(ev)
 }
 
+// noteLeftOut remembers the names of some keys for the summary.
 func (in *Ingester) noteLeftOut(attrs []slog.Attr) {
 	const most = 20
 	for _, a := range attrs {

@@ -57,15 +57,19 @@ func (p *publisher) Add(ctx context.Context, ev *encode.Event) error {
 
 func (p *publisher) Finish(ctx context.Context) (uint64, error) {
 	const step, afterSignal = 250 * time.Millisecond, 3 * time.Second
-	published, moved := uint64(0), time.Now()
+	// Patience runs from the last progress, so a long backlog that moves is waited for.
+	var published uint64
+	moved := time.Now()
 	for time.Since(moved) < p.patience {
 		attempt, cancel := context.WithTimeout(context.WithoutCancel(ctx), step)
 		err := p.queue.Flush(attempt)
-		if cancel(); err == nil {
+		cancel()
+		if err == nil {
 			break
 		}
 		if now := p.queue.Stats().Published; now != published {
-			published, moved = now, time.Now()
+			published = now
+			moved = time.Now()
 		}
 		if ctx.Err() != nil {
 			p.patience = min(p.patience, afterSignal)

@@ -79,14 +79,16 @@ func (s *scanner) peek() (byte, bool) {
 // skip passes the byte that peek returned.
 func (s *scanner) skip() {
 	c, _ := s.in.ReadByte()
-	if s.afterCR = c == '\r'; c == '\r' || c == '\n' {
+	s.afterCR = c == '\r'
+	if c == '\r' || c == '\n' {
 		s.line++
 	}
 }
 
 // keep passes c and adds it to the piece, unless that has broken a limit.
 func (s *scanner) keep(c byte) {
-	if s.skip(); len(s.buf) == MaxLineBytes {
+	s.skip()
+	if len(s.buf) == MaxLineBytes {
 		s.fault = errTooLong
 	}
 	if s.fault == nil {
@@ -211,10 +213,12 @@ func (s *scanner) readObject() {
 				return
 			}
 		}
-		if n.Step(c); n.Depth > event.MaxJSONDepth && s.fault == nil {
+		n.Step(c)
+		if n.Depth > event.MaxJSONDepth && s.fault == nil {
 			s.fault = errTooDeep
 		}
-		if s.keep(c); c > ' ' {
+		s.keep(c)
+		if c > ' ' {
 			last = c
 		}
 		if n.Depth <= 0 {

@@ -66,7 +66,9 @@ func dial(ctx context.Context, o Options, service string, peers []string) (*conn
 
 // configure comes after the user's options, and keeps their callbacks.
 func (c *connection) configure(o *nats.Options) error {
-	o.AllowReconnect, o.RetryOnFailedConnect, o.NoCallbacksAfterClientClose = false, false, true
+	o.AllowReconnect = false
+	o.RetryOnFailedConnect = false
+	o.NoCallbacksAfterClientClose = true
 	onError, onClose := o.AsyncErrorCB, o.ClosedCB
 	o.AsyncErrorCB = func(nc *nats.Conn, sub *nats.Subscription, err error) {
 		if errors.Is(err, nats.ErrPermissionViolation) {

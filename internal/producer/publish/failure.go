@@ -21,6 +21,7 @@ const (
 	unreadable
 )
 
+// failure is an error with its cause. Any other error counts as unreachable.
 type failure struct {
 	cause cause
 	error
@@ -38,6 +39,7 @@ const (
 	codeBatchTooLarge   = 10199
 )
 
+// ack is JetStream's reply to a publish.
 type ack struct {
 	Stream string `json:"stream"`
 	Count  int    `json:"count"` // of an atomic batch
@@ -50,10 +52,11 @@ type ack struct {
 // readAck returns nil if reply says that the stream stored the message.
 func readAck(reply *nats.Msg, prefix string) (ack, *failure) {
 	var a ack
+	parseErr := json.Unmarshal(reply.Data, &a)
 	switch {
 	case reply.Header.Get("Status") == "503":
 		return a, &failure{noStream, fmt.Errorf(`no stream takes the subjects %s.>; start "slogtrail run", which creates it`, prefix)}
-	case json.Unmarshal(reply.Data, &a) != nil || a.Error == nil && a.Stream == "":
+	case parseErr != nil || a.Error == nil && a.Stream == "":
 		return a, &failure{noStream, fmt.Errorf("something that is no stream answers on %s.>", prefix)}
 	case a.Error == nil:
 		return a, nil

@@ -27,7 +27,8 @@ type Options struct {
 
 // Check fills in the defaults and reports what could never work.
 func (o *Options) Check() error {
-	o.URL, o.Prefix = natsconn.URL(o.URL), cmp.Or(o.Prefix, natsconn.DefaultPrefix)
+	o.URL = natsconn.URL(o.URL)
+	o.Prefix = cmp.Or(o.Prefix, natsconn.DefaultPrefix)
 	if err := errors.Join(natsconn.CheckURL(o.URL), natsconn.CheckPrefix(o.Prefix)); err != nil {
 		return err
 	}
@@ -91,7 +92,8 @@ func (p *publisher) publishLoop(ctx context.Context) {
 			p.disconnect()
 		}
 		// One failure may be a server that is just restarting or electing.
-		if failures++; failures > 1 && !p.causes[f.cause] && ctx.Err() == nil {
+		failures++
+		if failures > 1 && !p.causes[f.cause] && ctx.Err() == nil {
 			p.causes[f.cause] = true
 			p.Report(fmt.Errorf("slogaudit: events wait: %w", err))
 		}

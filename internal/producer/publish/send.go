@@ -128,7 +128,8 @@ func (c *connection) sendAtomic(ctx context.Context, records []*queue.Record) er
 		header[sequence][0] = strconv.Itoa(i + 1)
 		replyTo := ""
 		if i == len(records)-1 {
-			header["Nats-Batch-Commit"], replyTo = []string{"1"}, c.inbox+strconv.FormatUint(c.sent, 36)
+			header["Nats-Batch-Commit"] = []string{"1"}
+			replyTo = c.inbox + strconv.FormatUint(c.sent, 36)
 		}
 		if err := c.publish(r, header, replyTo); err != nil {
 			return err

@@ -131,8 +131,10 @@ func (r *run) countWaiting(s *segment, buf []byte) error {
 			return err
 		}
 		s.size += int64(scan(buf[:n], atEnd, true, func(record *Record) bool {
-			if r.damaged = record == nil; record != nil && record.seq > r.done {
-				if r.queued++; r.queued == 1 {
+			r.damaged = record == nil
+			if record != nil && record.seq > r.done {
+				r.queued++
+				if r.queued == 1 {
 					r.oldest = record.created()
 				}
 				r.last = max(r.last, record.seq)

@@ -29,9 +29,11 @@ func (q *Queue) storeInMemory(ev *encode.Event, from uint64, size int) int64 {
 }
 
 func (q *Queue) takeMemory(size int) (mem []byte) {
-	m, usual := &q.memory, int(min(q.maxMemory, readBytes))
+	m := &q.memory
+	usual := int(min(q.maxMemory, readBytes))
 	if n := len(m.spare); n > 0 && cap(m.spare[n-1]) >= size {
-		mem, m.spare = m.spare[n-1], m.spare[:n-1]
+		mem = m.spare[n-1]
+		m.spare = m.spare[:n-1]
 	} else {
 		mem = make([]byte, 0, max(size, usual))
 	}

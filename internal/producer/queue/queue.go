@@ -136,7 +136,8 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 		q.drop = event.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
 		q.reports = append(q.reports, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
 	}
-	q.drop.Count, q.drop.LastSeq = q.drop.Count+1, q.own.last
+	q.drop.Count++
+	q.drop.LastSeq = q.own.last
 	q.own.saveState()
 	if q.bytes <= q.maxBytes/2 && q.inMemory <= q.maxMemory/2 { // the event was the problem, not the backlog
 		q.queueDrops()
@@ -183,7 +184,8 @@ func (q *Queue) store(ev *encode.Event, from uint64, force bool) bool {
 	}
 	q.bytes += n
 	q.own.last++
-	if q.own.queued++; q.own.queued == 1 {
+	q.own.queued++
+	if q.own.queued == 1 {
 		q.own.oldest = ev.Created
 	}
 	if q.spool != nil && q.spool.broken {
@@ -247,7 +249,8 @@ func (q *Queue) Close() (spooled, lost uint64) {
 	for _, r := range append(q.adopted, q.own) {
 		inMemory := r.countInMemory()
 		r.queued -= inMemory
-		spooled, lost = spooled+r.queued, lost+inMemory
+		spooled += r.queued
+		lost += inMemory
 		if err := r.release(); err != nil {
 			q.reports = append(q.reports, fmt.Errorf("slogaudit: close the spool: %w", err))
 		}

@@ -111,7 +111,8 @@ func TestKeepsOrderAcrossSegments(t *testing.T) {
 			}
 		}
 		Equal(t, "stats", q.Stats(), Stats{Accepted: 15000, Published: 15000})
-		if q.Close(); dir != "" {
+		q.Close()
+		if dir != "" {
 			Equal(t, "what is left in the spool", len(Must(os.ReadDir(dir))), 0)
 		}
 	})

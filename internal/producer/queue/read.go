@@ -63,7 +63,8 @@ type extent struct {
 func (q *Queue) head() (r *run, s *segment, unread extent) {
 	for {
 		q.mu.Lock()
-		if r = q.own; len(q.adopted) > 0 {
+		r = q.own
+		if len(q.adopted) > 0 {
 			r = q.adopted[0]
 		}
 		if len(r.segments) > 0 {
@@ -164,7 +165,8 @@ func (rd *reader) read(unread extent) error {
 		switch {
 		case errors.Is(err, io.EOF), errors.Is(err, os.ErrNotExist), errors.Is(err, syscall.EIO):
 			if len(data) == 0 { // cut short, removed or unreadable: the rest is gone
-				rd.used, r.damaged = to-from, true
+				rd.used = to - from
+				r.damaged = true
 				return nil
 			}
 		case err != nil:
@@ -178,7 +180,8 @@ func (rd *reader) read(unread extent) error {
 			if record.from > rd.done+1 {
 				rd.holes = append(rd.holes, r.hole(rd.done+1, record.from-1))
 			}
-			rd.records, rd.done = append(rd.records, *record), record.seq
+			rd.records = append(rd.records, *record)
+			rd.done = record.seq
 		}
 		r.damaged = record == nil
 		return len(rd.records) < MaxBatch
@@ -209,7 +212,8 @@ func scan(data []byte, atEnd, checked bool, visit func(*Record) bool) (used int)
 	for more := true; more && used < len(data) && (atEnd || len(data)-used >= maxFrame); {
 		var n int
 		var ok bool
-		if record, n, ok = nextFrame(data[used:], checked); ok {
+		record, n, ok = nextFrame(data[used:], checked)
+		if ok {
 			more = visit(&record)
 		} else {
 			more = visit(nil)
@@ -231,7 +235,9 @@ func (q *Queue) Commit() {
 		if s.path == "" {
 			q.inMemory -= rd.used
 			if s.read == s.size {
-				s.mem, s.read, s.size = s.mem[:0], 0, 0
+				s.mem = s.mem[:0]
+				s.read = 0
+				s.size = 0
 			}
 		}
 		for _, hole := range rd.holes {

@@ -75,7 +75,8 @@ func (r *run) loadState() bool {
 	if err != nil || binary.LittleEndian.Uint32(r.saved[16:]) != crc32.Checksum(r.saved[:16], castagnoli) {
 		return false
 	}
-	r.done, r.last = binary.LittleEndian.Uint64(r.saved[0:]), binary.LittleEndian.Uint64(r.saved[8:])
+	r.done = binary.LittleEndian.Uint64(r.saved[0:])
+	r.last = binary.LittleEndian.Uint64(r.saved[8:])
 	return true
 }
 

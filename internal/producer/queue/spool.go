@@ -63,7 +63,8 @@ func (s *spool) stopSyncLoop() {
 
 // syncLoop syncs the spool and looks for dead runs, until the queue closes.
 func (q *Queue) syncLoop() {
-	syncs, adoptions := time.NewTicker(syncEvery), time.NewTicker(adoptEvery)
+	syncs := time.NewTicker(syncEvery)
+	adoptions := time.NewTicker(adoptEvery)
 	defer syncs.Stop()
 	defer adoptions.Stop()
 	for {
@@ -81,7 +82,8 @@ func (q *Queue) syncLoop() {
 // openRunDir creates and locks the run's directory. The state file comes after
 // the lock, and others touch only directories that have more than a lock.
 func (q *Queue) openRunDir() error {
-	r, dir := q.own, filepath.Join(q.spool.dir, q.own.id)
+	r := q.own
+	dir := filepath.Join(q.spool.dir, q.own.id)
 	if err := fsutil.MakeDir(dir); err != nil {
 		return err
 	}
@@ -92,7 +94,9 @@ func (q *Queue) openRunDir() error {
 	if r.state, err = q.spool.disk.OpenFile(filepath.Join(dir, stateName), os.O_RDWR|os.O_CREATE); err != nil {
 		return errors.Join(err, lock.Close())
 	}
-	r.dir, r.lock, r.disk = dir, lock, q.spool.disk
+	r.dir = dir
+	r.lock = lock
+	r.disk = q.spool.disk
 	q.spool.newNames = true
 	return r.writeState()
 }
@@ -115,7 +119,8 @@ func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
 	setChecksum(sp.frame)
 	if _, err := s.file.Write(sp.frame); err != nil {
 		if s.size == 0 {
-			_, _ = s.file.Close(), os.Remove(s.path)
+			_ = s.file.Close()
+			_ = os.Remove(s.path)
 		} else {
 			_ = os.Truncate(s.path, s.size) // half a frame would look like a lost event
 		}
@@ -136,7 +141,8 @@ func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
 func (q *Queue) newSegment() (*segment, error) {
 	r := q.own
 	if _, err := os.Stat(r.dir); r.dir != "" && errors.Is(err, os.ErrNotExist) {
-		_, _ = r.state.Close(), r.lock.Close() // someone removed the directory
+		_ = r.state.Close()
+		_ = r.lock.Close() // someone removed the directory
 		r.dir, r.state = "", nil
 	}
 	if r.dir == "" {
@@ -155,7 +161,8 @@ func (q *Queue) spoolFailed(err error) {
 	if !q.spool.broken {
 		q.reports = append(q.reports, fmt.Errorf("slogaudit: cannot write the spool, so events wait in memory, where a crash would lose them: %w", err))
 	}
-	q.spool.broken, q.spool.retryAt = true, time.Now().Add(retryEvery)
+	q.spool.broken = true
+	q.spool.retryAt = time.Now().Add(retryEvery)
 }
 
 // sync makes durable what the stream does not have yet, outside the lock.
@@ -164,12 +171,14 @@ func (q *Queue) sync() {
 	var files []fsutil.File
 	for _, s := range q.own.segments {
 		if s.file != nil && max(s.synced, s.read) < s.size {
-			files, s.synced = append(files, s.file), s.size
+			files = append(files, s.file)
+			s.synced = s.size
 		}
 	}
 	if s := q.own.tail(); files != nil && s.removed() {
 		q.spoolFailed(fmt.Errorf("%s was removed", s.path))
-		q.spool.retryAt, files = time.Time{}, nil // the next event begins a new file
+		q.spool.retryAt = time.Time{}
+		files = nil // the next event begins a new file
 	}
 	dir, newNames := q.own.dir, q.spool.newNames
 	if files != nil {

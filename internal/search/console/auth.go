@@ -30,6 +30,7 @@ func (c *console) identify(r *http.Request) (*token.Token, error) {
 	return c.Tokens.Find(bearer(r))
 }
 
+// authenticate lets a request on only with a valid token, which it puts in the context. It records each rejection.
 func (c *console) authenticate(next *http.ServeMux) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		ctx := r.Context()

@@ -48,6 +48,7 @@ type refusal struct {
 
 func (r *refusal) Error() string { return r.text }
 
+// dispatch checks a request and has its route serve it.
 func (c *console) dispatch(route route, w http.ResponseWriter, r *http.Request) {
 	k := &call{w: w, r: r, token: r.Context().Value(tokenKey{}).(*token.Token)}
 	err := k.parse(route)
@@ -68,6 +69,7 @@ func (c *console) dispatch(route route, w http.ResponseWriter, r *http.Request) 
 
 var errOtherWorkspace = &refusal{http.StatusForbidden, `parameter "workspaceId": this token is limited to one workspace`}
 
+// parse reads the request's parameters, and narrows its filter to the token's workspace.
 func (k *call) parse(route route) (err error) {
 	if k.params, err = url.ParseQuery(k.r.URL.RawQuery); err != nil {
 		return &refusal{http.StatusBadRequest, "the query is malformed: " + err.Error()}
@@ -113,6 +115,7 @@ func (k *call) context() (context.Context, context.CancelFunc) {
 	return context.WithTimeout(k.r.Context(), queryTimeout)
 }
 
+// read returns the details of the audit.read event for this request.
 func (k *call) read(operation string) event.Read {
 	var pairs []string // not encoded, or a secret that was searched for would not be recognised
 	for _, name := range slices.Sorted(maps.Keys(k.params)) {
@@ -147,6 +150,7 @@ func reply[T any](w http.ResponseWriter, status int, body T) error {
 	return nil
 }
 
+// fail answers with an error. The text of an unexpected one goes only to the log, since it may say too much.
 func (c *console) fail(w http.ResponseWriter, err error) {
 	var body struct {
 		Error     string `json:"error"`
@@ -157,11 +161,13 @@ func (c *console) fail(w http.ResponseWriter, err error) {
 		err = &search.ParamError{Param: "cursor", Err: err}
 	}
 	if bad, ok := errors.AsType[*search.ParamError](err); ok {
-		body.Error, body.Parameter = bad.Error(), bad.Param
+		body.Error = bad.Error()
+		body.Parameter = bad.Param
 	} else if r, ok := errors.AsType[*refusal](err); ok {
 		status, body.Error = r.status, r.text
 	} else if errors.Is(err, context.DeadlineExceeded) {
-		status, body.Error = http.StatusGatewayTimeout, fmt.Sprintf("the query took more than %s; narrow its time range", queryTimeout)
+		status = http.StatusGatewayTimeout
+		body.Error = fmt.Sprintf("the query took more than %s; narrow its time range", queryTimeout)
 	} else {
 		c.Log.Error("an API request failed", "error", err)
 		status, body.Error = http.StatusServiceUnavailable, "the shipper could not answer; its log has the cause"

@@ -68,7 +68,8 @@ func newFixture(t *testing.T, noAuth bool) *fixture {
 func (f *fixture) add(events ...string) {
 	f.client.Send(events...)
 	for {
-		if Check(f.t, f.shipper.Drain(ctx)); f.shipper.Ready() {
+		Check(f.t, f.shipper.Drain(ctx))
+		if f.shipper.Ready() {
 			return
 		}
 	}

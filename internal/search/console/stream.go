@@ -47,7 +47,8 @@ func (c *console) send(k *call, part *bytes.Buffer) error {
 
 // export reads page by page, so it holds neither the result nor a long transaction.
 func (c *console) export(k *call) error {
-	format, contentType := k.params.Get("format"), "application/x-ndjson"
+	format := k.params.Get("format")
+	contentType := "application/x-ndjson"
 	switch format {
 	case "", "ndjson", "jsonl":
 		format = "ndjson"
@@ -74,7 +75,8 @@ func (c *console) export(k *call) error {
 		events, next, err := c.Index.List(ctx, k.filter, page)
 		cancel()
 		if first {
-			if err = errors.Join(err, c.recordExport(k)); err != nil {
+			recordErr := c.recordExport(k)
+			if err := errors.Join(err, recordErr); err != nil {
 				return err
 			}
 			k.w.Header().Set("Content-Type", contentType)
@@ -90,7 +92,8 @@ func (c *console) export(k *call) error {
 				part.Write(append(event, '\n'))
 			}
 		}
-		if table.Flush(); err == nil {
+		table.Flush()
+		if err == nil {
 			err = c.send(k, &part)
 		}
 		if err != nil {
@@ -114,6 +117,8 @@ func (c *console) recordExport(k *call) error {
 	return nil
 }
 
+// tail sends events as they reach the index, as server-sent events. It polls the index
+// and does not read the stream, so the filters mean what they mean in a search.
 func (c *console) tail(k *call) error {
 	release, err := c.takeSlot(k)
 	if err != nil {
@@ -145,9 +150,11 @@ func (c *console) tail(k *call) error {
 		if part.Len() == 0 && time.Since(lastSent) > tailKeepAlive { // an id alone lets a client resume before any event
 			fmt.Fprintf(&part, "id: %s\n\n", next)
 		}
-		if cursor = next; part.Len() > 0 {
-			if lastSent = time.Now(); c.send(k, &part) != nil {
-				return nil // the client has gone, or may no longer listen
+		cursor = next
+		if part.Len() > 0 {
+			lastSent = time.Now()
+			if err := c.send(k, &part); err != nil {
+				return nil //nolint:nilerr // the client has gone, or may no longer listen
 			}
 		}
 		if !more {

@@ -225,7 +225,8 @@ func pagesWithCursors(f *fixture) {
 		for page := (Page{Limit: 7, Ascending: ascending}); ; {
 			events, next, err := f.List(ctx, filter(query), page)
 			Check(f.t, err)
-			if got, page.Cursor = append(got, texts(events)...), next; next == "" {
+			got, page.Cursor = append(got, texts(events)...), next
+			if next == "" {
 				break
 			}
 			f.write(f.run.Next(tenant, at(-1), Msg("late")), f.run.Next(tenant, at(1), Msg("late")), f.run.Next(tenant, at(9), Msg("late")))

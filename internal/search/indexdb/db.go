@@ -54,7 +54,8 @@ func Open(o Options) (*DB, error) {
 	case o.URL != "":
 		err = db.openPostgres(o.URL)
 	default:
-		if err = db.openSQLite(o.Path, !o.Guest); err == nil {
+		err = db.openSQLite(o.Path, !o.Guest)
+		if err == nil {
 			_, err = db.ready(context.Background())
 		}
 	}

@@ -124,7 +124,9 @@ func (db *DB) openPostgres(text string) error {
 	}
 	// Planned for its values each time: which index is best depends on them.
 	config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	db.dialect, db.writer, db.reader = postgres, stdlib.OpenDB(*config), stdlib.OpenDB(*config)
+	db.dialect = postgres
+	db.writer = stdlib.OpenDB(*config)
+	db.reader = stdlib.OpenDB(*config)
 	db.writer.SetMaxOpenConns(2)
 	db.reader.SetMaxOpenConns(readers)
 	return nil

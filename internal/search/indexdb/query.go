@@ -63,7 +63,9 @@ func (db *DB) List(ctx context.Context, f search.Filter, p Page) (events []json.
 	}
 	kind, beyond, order, body := newestFirst, "<", " ORDER BY time DESC, n DESC", "event"
 	if p.Ascending {
-		kind, beyond, order = oldestFirst, ">", " ORDER BY time, n"
+		kind = oldestFirst
+		beyond = ">"
+		order = " ORDER BY time, n"
 	}
 	if p.Payloads {
 		body = wholeEvent
@@ -86,7 +88,8 @@ func (db *DB) List(ctx context.Context, f search.Filter, p Page) (events []json.
 		}
 		var event []byte
 		err := rows.Scan(&last.time, &last.n, &event)
-		events, size = append(events, event), size+len(event)
+		events = append(events, event)
+		size += len(event)
 		return err
 	})
 	if errors.Is(err, errEnough) {
@@ -132,7 +135,8 @@ func (db *DB) Tail(ctx context.Context, f search.Filter, cursor string) (arrival
 		arrivals = append(arrivals, a)
 		return err
 	})
-	if more = len(arrivals) == step; !more {
+	more = len(arrivals) == step
+	if !more {
 		from.n = max(from.n, newest)
 	}
 	return arrivals, m.cursor(byArrival, from), more, err

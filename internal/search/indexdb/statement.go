@@ -59,7 +59,8 @@ func (db *DB) where(s *statement, f *search.Filter) *statement {
 	for c := range search.Columns {
 		joint := " AND ("
 		for _, value := range f.Any[c] {
-			switch s.add(joint + c.String()); {
+			s.add(joint + c.String())
+			switch {
 			case !c.IsPattern(value):
 				s.add(" = ?", value)
 			case db.dialect.postgres:
@@ -80,7 +81,8 @@ func (db *DB) where(s *statement, f *search.Filter) *statement {
 		s.add([...]string{" AND violations = 0", " AND violations = 1"}[bit(*f.Violations)])
 	}
 	if f.Header != "" {
-		if s.add(" AND EXISTS (SELECT 1 FROM headers WHERE headers.id = events.id AND name = ?", f.Header); f.HeaderValue != nil {
+		s.add(" AND EXISTS (SELECT 1 FROM headers WHERE headers.id = events.id AND name = ?", f.Header)
+		if f.HeaderValue != nil {
 			s.add(" AND value = ?", *f.HeaderValue)
 		}
 		s.add(")")

@@ -67,7 +67,8 @@ func (db *DB) Stats(ctx context.Context, f search.Filter, top int) (*Stats, erro
 		s.Buckets = append(s.Buckets, Bucket{Time: time.Unix(i*s.BucketSeconds, 0).UTC()})
 	}
 	add := func(bucket int64, outcome string, n int64) {
-		if s.Total += n; bucket >= origin && bucket <= last/width { // else it arrived after the span was read
+		s.Total += n
+		if bucket >= origin && bucket <= last/width { // else it arrived after the span was read
 			b := &s.Buckets[bucket-origin]
 			if at := slices.Index(outcomes, outcome); at >= 0 {
 				*[...]*int64{&b.Success, &b.Failure, &b.Denied}[at] += n
@@ -95,7 +96,8 @@ func (db *DB) span(ctx context.Context, f search.Filter) (first, last int64, err
 		err := db.each(ctx, db.selecting("time", f).add(order+" LIMIT 1"), func(rows *sql.Rows) error { return rows.Scan(&none) })
 		return none, err
 	}
-	if first = search.Nanos(f.Since); f.Since.IsZero() {
+	first = search.Nanos(f.Since)
+	if f.Since.IsZero() {
 		if first, err = edge(" ORDER BY time", math.MaxInt64); err != nil {
 			return 0, 0, err
 		}
@@ -103,14 +105,17 @@ func (db *DB) span(ctx context.Context, f search.Filter) (first, last int64, err
 	if !f.Until.IsZero() {
 		return first, search.Nanos(f.Until) - 1, nil
 	}
-	if last, err = edge(" ORDER BY time DESC", -1); !f.Since.IsZero() {
+	last, err = edge(" ORDER BY time DESC", -1)
+	if !f.Since.IsZero() {
 		last = max(last, time.Now().UnixNano())
 	}
 	return first, last, err
 }
 
 func onlyTimeAndOutcome(f search.Filter) bool {
-	f.Since, f.Until, f.Any[search.Outcome] = time.Time{}, time.Time{}, nil
+	f.Since = time.Time{}
+	f.Until = time.Time{}
+	f.Any[search.Outcome] = nil
 	return reflect.ValueOf(f).IsZero()
 }
 

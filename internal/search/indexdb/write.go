@@ -23,7 +23,8 @@ func (db *DB) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
 	err := db.each(ctx, sqlf(`SELECT identity, stream_seq, stream_time FROM checkpoint`), func(rows *sql.Rows) error {
 		var stored int64
 		err := rows.Scan(&own.Identity, &own.Position.Seq, &stored)
-		if own.Identity = "index " + own.Identity; stored != 0 {
+		own.Identity = "index " + own.Identity
+		if stored != 0 {
 			own.Position.Stored = time.Unix(0, stored)
 		}
 		return err
@@ -79,7 +80,8 @@ func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
 
 // tabulate also returns the events that have a payload, by id. Of two with one id, the first counts.
 func tabulate(batch []shipper.Event) (events *table, payloads map[string]string) {
-	events, payloads = &table{"events", eventColumns, make([]any, 0, len(batch)*len(eventColumns))}, map[string]string{}
+	events = &table{"events", eventColumns, make([]any, 0, len(batch)*len(eventColumns))}
+	payloads = map[string]string{}
 	seen := make(map[string]bool, len(batch))
 	for i := range batch {
 		e := &batch[i]
@@ -90,7 +92,8 @@ func tabulate(batch []shipper.Event) (events *table, payloads map[string]string)
 		seen[id] = true
 		row := search.RowOf(light)
 		if row.Payload.Exists() {
-			payloads[id], light = light, string(event.WithoutPayload(e.JSON))
+			payloads[id] = light
+			light = string(event.WithoutPayload(e.JSON))
 		}
 		events.values = append(events.values, id, search.Nanos(e.Time), search.Nanos(e.Position.Stored))
 		for _, value := range row.Values {
@@ -167,7 +170,8 @@ func (db *DB) insert(ctx context.Context, tx *sql.Tx, t *table) error {
 			var err error
 			prepared, err = tx.PrepareContext(ctx, db.dialect.bind(fmt.Sprintf("INSERT INTO %s (%s) VALUES %s ON CONFLICT DO NOTHING", //nolint:sqlclosecheck // it ends with the transaction
 				t.name, strings.Join(t.columns, ", "), row+strings.Repeat(","+row, rows-1))))
-			if preparedFor = rows; err != nil {
+			preparedFor = rows
+			if err != nil {
 				return err
 			}
 		}

@@ -99,6 +99,7 @@ func (d Dir) read() ([]Token, error) {
 	return l.Tokens, nil
 }
 
+// edit changes the list of tokens under a lock, so that two commands cannot undo each other.
 func (d Dir) edit(change func([]Token) ([]Token, error)) error {
 	lock, err := fsutil.Lock(d.path("tokens.lock"), 5*time.Second)
 	if err != nil {

@@ -11,8 +11,9 @@ import (
 )
 
 var (
-	days            = regexp.MustCompile(`^(\d+(?:\.\d+)?)([dw])(.*)$`)
-	months, minutes = regexp.MustCompile(`^[\d.]+M$`), regexp.MustCompile(`(?i)^ *[\d.]+ *m *$`)
+	days    = regexp.MustCompile(`^(\d+(?:\.\d+)?)([dw])(.*)$`)
+	months  = regexp.MustCompile(`^[\d.]+M$`)
+	minutes = regexp.MustCompile(`(?i)^ *[\d.]+ *m *$`)
 	// An unescaped + in a URL arrives as a space.
 	spacedOffset = regexp.MustCompile(`(:\d\d(?:\.\d+)?) (\d\d:\d\d)$`)
 
@@ -24,14 +25,17 @@ var (
 
 // Age reads a Go duration that is not negative and may start with days (d) or weeks (w).
 func Age(text string) (time.Duration, error) {
-	if text = strings.ReplaceAll(text, " ", ""); months.MatchString(text) {
+	text = strings.ReplaceAll(text, " ", "")
+	if months.MatchString(text) {
 		return 0, errMonths
 	}
 	text = strings.ToLower(text)
 	var hours float64
 	if m := days.FindStringSubmatch(text); m != nil {
 		count, _ := strconv.ParseFloat(m[1], 64) // too large is caught below
-		if hours, text = count*24, "0s"+m[3]; m[2] == "w" {
+		hours = count * 24
+		text = "0s" + m[3]
+		if m[2] == "w" {
 			hours *= 7
 		}
 	}

@@ -51,7 +51,8 @@ func classify(m move) (family, verb) {
 	parts := strings.Split(m.text("action"), ".")
 	resource, v := parts[0], other
 	for _, word := range slices.Backward(strings.Split(parts[len(parts)-1], "_")) {
-		if v = verbs[word]; v != other {
+		v = verbs[word]
+		if v != other {
 			break
 		}
 	}
@@ -71,6 +72,7 @@ func classify(m move) (family, verb) {
 	return entity, v
 }
 
+// crud keeps the four verbs that apply to any entity, and makes the rest "other".
 func crud(v verb) verb {
 	if v > remove {
 		return other

@@ -4,6 +4,7 @@ import "encoding/json"
 
 const ecsVersion = "9.4.0"
 
+// toECS maps to the Elastic Common Schema.
 func toECS(m move) {
 	category, kind := ecsClass(classify(m))
 	kinds := []string{kind}
@@ -34,7 +35,8 @@ func toECS(m move) {
 	if category == "iam" && m.text("target.id") != "" && m.text("target.type") == "user" {
 		m.set("user.target.id", m.text("target.id"))
 	}
-	if !m.address("source.ip") {
+	moved := m.address("source.ip")
+	if !moved {
 		m.texts("http.ip", "source.address")
 	}
 	m.texts(
@@ -51,11 +53,13 @@ func toECS(m move) {
 	)
 }
 
+// ecsClass returns event.category, and an event.type that ECS expects under it.
 func ecsClass(f family, v verb) (category, kind string) {
 	kinds := map[verb]string{create: "creation", read: "access", update: "change", remove: "deletion"}
 	switch f {
 	case authentication:
-		category, kinds = "authentication", map[verb]string{logon: "start", logoff: "end"}
+		category = "authentication"
+		kinds = map[verb]string{logon: "start", logoff: "end"}
 	case account, credential:
 		category = "iam"
 		delete(kinds, read)

@@ -89,16 +89,19 @@ func (m move) text(path string) string {
 	return s
 }
 
+// drop removes a value from the event, and with it an object that is left empty.
 func (m move) drop(path string) {
 	outer, inner, nested := strings.Cut(path, ".")
 	if parent, ok := m.from[outer].(object); ok && nested {
-		if delete(parent, inner); len(parent) > 0 {
+		delete(parent, inner)
+		if len(parent) > 0 {
 			return
 		}
 	}
 	delete(m.from, outer)
 }
 
+// set puts a value at a dotted path of the result, making the objects on the way.
 func (m move) set(path string, value any) {
 	parent := m.to
 	keys := strings.Split(path, ".")

@@ -19,6 +19,7 @@ const (
 
 const otherID = 99
 
+// toOCSF maps to the Open Cybersecurity Schema Framework.
 func toOCSF(m move) {
 	class, activity := ocsfClass(classify(m))
 	m.set("category_uid", class/1000)
@@ -49,13 +50,16 @@ func toOCSF(m move) {
 
 var ocsfMethods = strings.Fields("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT TRACE")
 
+// ocsfClass returns the class and the activity's id within it.
 func ocsfClass(f family, v verb) (class, activity int) {
 	activities := map[verb]int{create: 1, read: 2, update: 3, remove: 4}
 	switch f {
 	case authentication:
-		class, activities = classAuthentication, map[verb]int{logon: 1, logoff: 2}
+		class = classAuthentication
+		activities = map[verb]int{logon: 1, logoff: 2}
 	case account:
-		class, activities = classUserManagement, map[verb]int{create: 1, update: 2, remove: 3}
+		class = classUserManagement
+		activities = map[verb]int{create: 1, update: 2, remove: 3}
 	case entity, credential:
 		class = classEntityManagement
 	case api:
