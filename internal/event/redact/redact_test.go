@@ -6,6 +6,9 @@ import (
 	"strings"
 	"testing"
 
+	"pgregory.net/rapid"
+
+	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/redact"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 )
@@ -64,6 +67,23 @@ func TestLeavesOrdinaryTextAlone(t *testing.T) {
 	} {
 		Equal(t, "text", redact.Text(text), text)
 	}
+}
+
+// The encoder copies plain text without a closer look, so the quick check must never pass what that look would change.
+func TestPlainTextNeedsNeitherRedactingNorEscaping(t *testing.T) {
+	for shape, secret := range secretShapes {
+		Equal(t, shape, redact.IsPlain(strings.Replace(shape, "X", secret, 1)), false)
+	}
+	for _, text := range []string{"", "ws-7", "key issued", "01ARZ3NDEKTSV4RRFFQ69G5FAV"} {
+		Equal(t, text, redact.IsPlain(text), true)
+	}
+	parts := rapid.SampledFrom([]string{"sk-", "eyJ", "AKIA", "Bearer", "pwd", "a", "Q7Z9", "0123456789", ".", " ", "=", ":", "_", `"`, "é", "\x7f"})
+	rapid.Check(t, func(t *rapid.T) {
+		text := strings.Join(rapid.SliceOfN(parts, 0, 8).Draw(t, "parts"), "")
+		if redact.IsPlain(text) && string(event.AppendString(nil, redact.Text(text))) != `"`+text+`"` {
+			t.Fatalf("%q passes for plain", text)
+		}
+	})
 }
 
 func FuzzRedact(f *testing.F) {

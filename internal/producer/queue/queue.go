@@ -126,9 +126,12 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 		q.stats.Dropped++
 		return 0, ErrClosed
 	}
-	if q.drop.Count == 0 && q.store(ev, q.own.last+1, false) {
-		q.stats.Accepted++
-		return q.own.last, nil
+	if q.drop.Count == 0 { // once dropping has begun it goes on until its gap is queued, so that the gap is one range
+		stored := q.store(ev, q.own.last+1, false)
+		if stored {
+			q.stats.Accepted++
+			return q.own.last, nil
+		}
 	}
 	q.own.last++
 	q.stats.Dropped++
