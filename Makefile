@@ -1,6 +1,10 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 OLD_NATS      := github.com/nats-io/nats-server/v2@v2.10.27
 VICTORIA_LOGS := github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
+APIDIFF       := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
+
+# The commits that users may have built on. "make compat" holds this tree to each.
+RELEASES := 3dba072
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
@@ -13,7 +17,7 @@ BUILD  := $(STATIC) go build -trimpath
 # The race detector needs a C compiler, except on macOS.
 RACE := $(if $(filter 1 darwin,$(shell go env CGO_ENABLED GOOS)),-race)
 
-.PHONY: build demo test lint generate chaos bench fuzz dist clean
+.PHONY: build demo test interop compat lint generate chaos bench fuzz dist clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -22,10 +26,21 @@ demo: build
 	@exec bin/tour
 
 # The property tests use SEED, so that a run can be repeated; try others with SEED=n.
-test: .tools/nats-server .tools/victoria-logs
+TEST := RAPID_SEED=$(SEED) RAPID_NOFAILFILE=true go test $(RACE) -vet=off -count=1 -p 3 -parallel 6 -timeout 20m
+
+# All that needs only Go. The slowest package comes first.
+test:
 	$(if $(RACE),,@echo "No C compiler: testing without the race detector.")
-	RAPID_SEED=$(SEED) RAPID_NOFAILFILE=true go test $(RACE) -vet=off -count=1 -p 3 -parallel 6 -timeout 20m ./e2e ./...
+	$(TEST) -skip '^Test(Interop|Compat)' ./e2e ./...
 	$(STATIC) go test -trimpath -vet=off -count=1 -run TestAllocations ./slogaudit
+
+# The tests against other programs. With -v, one that skips says why.
+INTEROP = $(sort $(dir $(shell grep -rl --include='*_test.go' --exclude-dir=.tools '^func TestInterop' .)))
+interop: .tools/nats-server .tools/victoria-logs
+	$(TEST) -v -run '^TestInterop' $(INTEROP)
+
+compat: .tools/apidiff $(RELEASES:%=.tools/releases/%/api)
+	RELEASES='$(RELEASES)' $(TEST) -v -run '^TestCompat' ./e2e
 
 lint:
 	@test -z "$$(gofmt -l .)" || { gofmt -l .; echo "These files need gofmt."; exit 1; }
@@ -40,7 +55,7 @@ generate: build
 EVENTS ?= 1000000
 KILLS  ?= 200
 chaos:
-	go test ./e2e -count=1 -v -timeout 2h -run 'TestChaos/current' -chaos.events $(EVENTS) -chaos.kills $(KILLS) -chaos.seed $(SEED)
+	go test ./e2e -count=1 -v -timeout 2h -run '^TestChaos$$' -chaos.events $(EVENTS) -chaos.kills $(KILLS) -chaos.seed $(SEED)
 
 BENCH ?= .
 bench:
@@ -48,7 +63,7 @@ bench:
 
 FUZZTIME ?= 30s
 fuzz:
-	@grep -rHo --include='*_test.go' '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
+	@grep -rHo --include='*_test.go' --exclude-dir=.tools '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ name; do \
 		echo "$$name"; go test "$$(dirname "$$file")" -run '^$$' -fuzz "^$$name$$" -fuzztime $(FUZZTIME) || exit 1; done
 
 dist:
@@ -64,9 +79,20 @@ dist:
 clean:
 	rm -rf bin dist .tools
 
-# Servers that the tests run against.
+# Programs that the tests run against.
 .tools/nats-server:
 	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(OLD_NATS)
 
 .tools/victoria-logs:
 	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(VICTORIA_LOGS)
+
+.tools/apidiff:
+	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(APIDIFF)
+
+# A release's source, its binaries, and last the record of its Go API.
+.tools/releases/%/api: | .tools/apidiff
+	@git cat-file -e '$*^{commit}' || { echo "This needs the commit $*; in a shallow clone, run git fetch --unshallow."; exit 1; }
+	rm -rf $(@D) && mkdir -p $(@D)/source
+	git archive $* | tar -x -C $(@D)/source
+	cd $(@D)/source && $(BUILD) -buildvcs=false -o ../ ./cmd/slogtrail ./e2e/producer
+	cd $(@D)/source && $(CURDIR)/.tools/apidiff -m -w ../api $$(go list -m)

@@ -25,14 +25,13 @@ var (
 // what the producers were told with what each sink holds.
 func TestChaos(t *testing.T) {
 	t.Parallel()
-	t.Run("current", func(t *testing.T) { // syncing each message makes producers use atomic batches
-		t.Parallel()
-		chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"))
-	})
-	t.Run("2.10", func(t *testing.T) {
-		t.Parallel()
-		chaos(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}"))
-	})
+	// Syncing each message makes producers use atomic batches.
+	chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"))
+}
+
+func TestInteropChaosWithNATS210(t *testing.T) {
+	t.Parallel()
+	chaos(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}"))
 }
 
 func chaos(t *testing.T, b *broker) {

@@ -162,7 +162,7 @@ func TestAStandbyTakesOverAWebhook(t *testing.T) {
 	wantOnce(t, "the receiver", distinct(labels(h.got())), p.lines())
 }
 
-func TestSeveralShippersServeOnePostgreSQLIndex(t *testing.T) {
+func TestInteropSeveralShippersServeOnePostgreSQLIndex(t *testing.T) {
 	t.Parallel()
 	b := startBroker(t)
 	config := fmt.Sprintf("sinks: [{name: search, type: index, url: %q}]", Postgres(t)())

@@ -80,7 +80,7 @@ func TestMainJobWithAnEmbeddedServerThatAsksForAToken(t *testing.T) {
 	Fails(t, err, "Authorization Violation")
 }
 
-func TestMainJobWithNATS210(t *testing.T) {
+func TestInteropMainJobWithNATS210(t *testing.T) {
 	t.Parallel()
 	mainJob(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}").up().url, "", nil, []nats.Option{})
 }

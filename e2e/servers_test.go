@@ -30,7 +30,7 @@ type broker struct {
 }
 
 func oldNATS(t testing.TB) string {
-	return Program(t, `nats-server 2.10, which "make test" builds,`, "../.tools/nats-server")
+	return Program(t, `nats-server 2.10, which "make interop" builds,`, "../.tools/nats-server")
 }
 
 func newBroker(t testing.TB, program, config string) *broker {

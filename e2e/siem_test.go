@@ -13,11 +13,11 @@ import (
 	"github.com/slogtrail/slogtrail/schema"
 )
 
-// TestARealReceiver ships through each format to VictoriaLogs, which speaks them all, and reads back.
-func TestARealReceiver(t *testing.T) {
+// TestInteropVictoriaLogs ships through each format to VictoriaLogs, which speaks them all, and reads back.
+func TestInteropVictoriaLogs(t *testing.T) {
 	t.Parallel()
 	web, syslog := FreeAddr(t), FreeAddr(t)
-	launch{dir: t.TempDir()}.start(t, Program(t, `VictoriaLogs, which "make test" builds,`, "../.tools/victoria-logs"),
+	launch{dir: t.TempDir()}.start(t, Program(t, `VictoriaLogs, which "make interop" builds,`, "../.tools/victoria-logs"),
 		"-httpListenAddr", web, "-syslog.listenAddr.tcp", syslog, "-retentionPeriod", "10y")
 	Eventually(t, "VictoriaLogs is up", func() bool { status, _ := fetch("http://" + web + "/health"); return status == 200 })
 	hook := func(format, path string) string {

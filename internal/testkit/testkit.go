@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -112,8 +113,14 @@ func FreeAddr(t testing.TB) string {
 
 // Program returns the first of the given names or glob patterns that is
 // installed. Without one the test is skipped, or under CI=true fails.
+//
+// "make test" needs only Go. It leaves out the tests that need a program by
+// their names, which start with TestInterop or TestCompat.
 func Program(t testing.TB, what string, candidates ...string) string {
 	t.Helper()
+	if !regexp.MustCompile(`^(TestInterop|TestCompat|Benchmark)`).MatchString(t.Name()) {
+		t.Fatalf("this test needs %s, so its name must start with TestInterop", what)
+	}
 	for _, candidate := range candidates {
 		matches, _ := filepath.Glob(candidate)
 		for _, name := range slices.Backward(append([]string{candidate}, matches...)) {

@@ -131,7 +131,7 @@ func incident(run *Run) (events []string) {
 	return events
 }
 
-func TestAnInvestigationInTheBrowser(t *testing.T) {
+func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 	b, f := newTab(t), newFixture(t, false)
 	b.do(chromedp.Navigate(f.url), chromedp.SendKeys(chromedp.CSS("#token"), "wrong"+kb.Enter))
 	b.awaitText("signin", "does not accept that token")
@@ -208,7 +208,7 @@ func TestAnInvestigationInTheBrowser(t *testing.T) {
 	b.shoot("phone")
 }
 
-func TestEventTextIsOnlyEverText(t *testing.T) {
+func TestInteropEventTextIsOnlyEverText(t *testing.T) {
 	const markup = `<img src=x onerror="document.title='run'"><script>document.title='run'</script>` + "\u202e"
 	b, f := newTab(t), newFixture(t, false)
 	event := f.run.Next(func(e *schema.Event) {

@@ -60,7 +60,7 @@ func TestSQLite(t *testing.T) {
 	})
 }
 
-func TestPostgreSQL(t *testing.T) {
+func TestInteropPostgreSQL(t *testing.T) {
 	newDatabase := Postgres(t)
 	runContract(t, func(*testing.T) Options { return Options{URL: newDatabase()} })
 
