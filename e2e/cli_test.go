@@ -51,6 +51,7 @@ func TestWrongUsageExitsWith2(t *testing.T) {
 		Lacks(t, p.stderr.String(), "s3cret")
 		Equal(t, "stdout of "+line, p.stdout.String(), "")
 	}
+	Contains(t, s.start(t, s.program, "reindex", "").exits(2).stderr.String(), "empty string")
 	Contains(t, s.command("run --check").exits(0).stdout.String(), "valid")
 	Contains(t, s.command("version").exits(0).stdout.String(), "slogtrail ")
 	Equal(t, "files made by all that", len(Must(os.ReadDir(s.dir))), 1)

@@ -9,6 +9,9 @@
 // Beside them are helpers that know none of these: text, fsutil, natsconn and testkit.
 //
 // Event knows none of the others. Producer and archive know event, but not each
-// other. Search may also read an archive. Only app and cmd know everything.
+// other. Search may also read an archive. Below it, the index is a sink of
+// package shipper, and the console shows the shipper's status and logs through
+// slogaudit. Only app and cmd know everything.
+//
 // The test beside this file holds the imports to that.
 package internal

@@ -155,6 +155,9 @@ func internalImports(file *ast.File) map[string]bool {
 	for _, spec := range file.Imports {
 		if imported := Must(strconv.Unquote(spec.Path.Value)); strings.Contains(imported, "/internal/") {
 			names[path.Base(imported)] = true
+			if spec.Name != nil {
+				names[spec.Name.Name] = true
+			}
 		}
 	}
 	return names
@@ -197,5 +200,5 @@ func TestNoHeaderOfAConditionChangesState(t *testing.T) {
 
 func declaresOrSetsErr(s ast.Stmt) bool {
 	a, ok := s.(*ast.AssignStmt)
-	return ok && (a.Tok == token.DEFINE || len(a.Rhs) == 1 && types.ExprString(a.Lhs[len(a.Lhs)-1]) == "err")
+	return ok && (a.Tok == token.DEFINE || len(a.Lhs) == 1 && types.ExprString(a.Lhs[0]) == "err")
 }

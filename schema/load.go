@@ -65,7 +65,8 @@ func loadAction(name string, s gjson.Result) (*catalog.Plan, error) {
 	}
 	var err error
 	if window := s.Get(keyCoalesce); window.Exists() {
-		if p.Coalesce, err = time.ParseDuration(window.String()); err != nil {
+		p.Coalesce, err = time.ParseDuration(window.String())
+		if err != nil {
 			return nil, fmt.Errorf("%s: %w", keyCoalesce, err)
 		}
 	}
@@ -77,7 +78,8 @@ func loadFields(object gjson.Result, depth int) (fields []catalog.Field, err err
 	required := slices.Concat(texts(object.Get(keyRequired)), texts(object.Get("required")))
 	object.Get("properties").ForEach(func(name, s gjson.Result) bool {
 		var f catalog.Field
-		if f, err = loadField(s, depth); err != nil {
+		f, err = loadField(s, depth)
+		if err != nil {
 			err = fmt.Errorf("field %s: %w", name.Str, err)
 		}
 		f.Name = name.Str

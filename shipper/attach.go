@@ -43,11 +43,13 @@ func (w *worker) attach(ctx context.Context) (*attachment, error) {
 	if err != nil {
 		return nil, err
 	}
-	if a.state, err = w.claim(ctx, kv, checkpoint.Shared); err != nil {
+	a.state, err = w.loadAndLease(ctx, kv, checkpoint.Shared)
+	if err != nil {
 		return nil, err
 	}
 	if checkpoint.Shared { // it may have moved on while another shipper held it
-		if checkpoint, err = w.readCheckpoint(ctx); err != nil {
+		checkpoint, err = w.readCheckpoint(ctx)
+		if err != nil {
 			return nil, err
 		}
 	}

@@ -20,24 +20,18 @@ const (
 var errAllRefused = errors.New("the receiver refuses every event, so they are kept; check the sink's format and the receiver's settings")
 
 // deliver tries until the sink has the batch, then acknowledges it. It fails only when ctx ends.
-//
-// Events that are held wait for evidence that the receiver works, and only
-// other events can give that. So each further attempt adds the events that have
-// arrived since. If none have, it adds the last event that the receiver
-// accepted, which then gets there twice.
 func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) error {
-	holding := false
-	mayRepeat := false
+	state := nothingHeld
 	for {
 		if !sleep(ctx, time.Until(w.notBefore)) {
 			return ctx.Err()
 		}
 		added := false
-		if holding {
+		if state != nothingHeld {
 			added = p.addArrived(source)
 		}
 		before := len(p.events)
-		err := w.attempt(ctx, p, mayRepeat && !added)
+		err := w.attempt(ctx, p, state == heldAgain && !added)
 		if err == nil {
 			break
 		}
@@ -46,9 +40,7 @@ func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) 
 		}
 		if errors.Is(err, errAllRefused) {
 			tookSome := len(p.events) < before
-			// After a first attempt that got nowhere, one plain retry comes before any repeat.
-			mayRepeat = holding || tookSome
-			holding = true
+			state = state.next(tookSome)
 			if tookSome { // so this is no outage yet, and needs no pause
 				continue
 			}

@@ -14,17 +14,23 @@
 // recreated, or that lost its newest messages, gives the same number to another
 // message.
 //
-// The position, not the consumer, says how far a sink has got. A [Store] saves
-// its position together with its events, and so holds each event exactly once.
-// For any other sink the shipper saves the position in a key-value bucket, about
-// once a second, so that sink may get some events again after a crash.
+// A [Store] saves its position together with its events, and so holds each
+// event exactly once. For any other sink the shipper saves the position in a
+// key-value bucket, about once a second, and acknowledges each batch to the
+// sink's consumer. After a crash it goes on from the later of the two, so that
+// sink may get some events again. A sink with no position yet starts at the
+// stream's oldest message.
 //
-// To attach is to begin reading the stream for one sink. The shipper loads the
-// sink's position and compares it with the stream. If messages after the
-// position are gone, it records an audit.gap. It then deletes the sink's
-// consumer, and creates a new one that starts right after the position. The old
-// consumer will not do, because it would deliver new messages before those that
-// were in flight.
+// To attach is to begin reading the stream for one sink. It has four steps:
+//
+//  1. If other shippers can reach the sink, take its lease, or stand by until
+//     the lease is free.
+//  2. Refuse a store whose name was last used by another store; see [ErrNameTaken].
+//  3. Compare the sink's position with the stream. If messages after the position
+//     are gone, record an audit.gap.
+//  4. Delete the sink's consumer, and create a new one that starts right after the
+//     position. The old consumer will not do, because it would deliver new messages
+//     before those that were in flight.
 //
 // The shipper never repairs a consumer. Whenever it is in doubt, such as after
 // a reconnection, or a delivery that was missed, it attaches again.

@@ -1,5 +1,7 @@
 package shipper
 
+import "fmt"
+
 // fate is what becomes of one event after a write.
 type fate int
 
@@ -60,4 +62,40 @@ func (b *Batch) fates(writeFailed bool) []fate {
 		}
 	}
 	return fates
+}
+
+// refusals describes each event that was refused, and each discard.
+func (b *Batch) refusals() (all []error) {
+	for i, r := range b.results {
+		if r.refusal != "" {
+			all = append(all, fmt.Errorf("event %s is refused: %s", b.Events[i].ID, r.refusal))
+		}
+	}
+	for _, d := range b.discarded {
+		all = append(all, fmt.Errorf("the receiver discarded %d events: %s", d.count, d.reason))
+	}
+	return all
+}
+
+// holding is how long a batch has had held events. That decides what the next
+// attempt sends with them, since only other events can show that the receiver works.
+type holding int
+
+const (
+	// nothingHeld: send the batch as it is.
+	nothingHeld holding = iota
+	// heldOnce: add the events that have arrived since, if there are any.
+	heldOnce
+	// heldAgain: the same, but if there are none, add the last event that the
+	// receiver accepted. It then gets that event twice, so this comes last.
+	heldAgain
+)
+
+// next returns the state after an attempt that left events held. If the receiver
+// took other events in that attempt, a plain retry would tell nothing new.
+func (h holding) next(tookSome bool) holding {
+	if h == nothingHeld && !tookSome {
+		return heldOnce
+	}
+	return heldAgain
 }

@@ -51,3 +51,10 @@ func TestARefusalOfABatchOfOneProvesNothing(t *testing.T) {
 	b.Refuse(0, "400")
 	Equal(t, "fate", b.fates(false), []fate{held})
 }
+
+func TestAnEventIsRepeatedOnlyWhenAPlainRetryCannotHelp(t *testing.T) {
+	Equal(t, "after a first attempt that got nowhere", nothingHeld.next(false), heldOnce)
+	Equal(t, "after a first attempt that delivered some", nothingHeld.next(true), heldAgain)
+	Equal(t, "after a second", heldOnce.next(false), heldAgain)
+	Equal(t, "from then on", heldAgain.next(false), heldAgain)
+}

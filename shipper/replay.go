@@ -10,8 +10,8 @@ import (
 )
 
 // Replay sends to a sink, again, what the stream has stored since the given
-// time, and returns how many events the sink took. It moves no consumer and no
-// checkpoint. Events that are refused do not stop it, but are in its error.
+// time, and returns how many events the sink took. It does not move the sink's
+// position. Events that are refused do not stop it, but are in its error.
 func (s *Shipper) Replay(ctx context.Context, route Route, since time.Time) (int, error) {
 	return s.read(ctx, route, since, false)
 }
@@ -139,17 +139,4 @@ func writeWithRetries(ctx context.Context, sink Sink, events []Event) (taken int
 			return taken, refusals, err
 		}
 	}
-}
-
-// refusals describes each event that was refused, and each discard.
-func (b *Batch) refusals() (all []error) {
-	for i, r := range b.results {
-		if r.refusal != "" {
-			all = append(all, fmt.Errorf("event %s is refused: %s", b.Events[i].ID, r.refusal))
-		}
-	}
-	for _, d := range b.discarded {
-		all = append(all, fmt.Errorf("the receiver discarded %d events: %s", d.count, d.reason))
-	}
-	return all
 }

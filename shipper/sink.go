@@ -24,7 +24,7 @@ type Store interface {
 	Checkpoint(ctx context.Context) (Checkpoint, error)
 }
 
-// Checkpoint is a store's own account of itself.
+// Checkpoint is what a store has saved about itself: which one it is, and its position.
 type Checkpoint struct {
 	// Identity tells this store from another one under the same sink name.
 	Identity string
@@ -50,7 +50,7 @@ func (p Position) isAfter(other Position) bool {
 type Batch struct {
 	Events []Event
 	// End is the position that the batch reaches, counting messages that were
-	// filtered out. It is zero in a replay, which must not move a checkpoint.
+	// filtered out. It is zero in a replay, which must not move a store's position.
 	End Position
 	// Backlog is how many messages waited in the stream behind the batch.
 	Backlog uint64

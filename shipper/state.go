@@ -97,9 +97,9 @@ func (state *savedState) save(ctx context.Context) error {
 	return nil
 }
 
-// claim returns the sink's state. For a shared sink it first takes the lease,
+// loadAndLease returns the sink's state. For a shared sink it first takes the lease,
 // and stands by for as long as another shipper keeps renewing it.
-func (w *worker) claim(ctx context.Context, kv jetstream.KeyValue, shared bool) (*savedState, error) {
+func (w *worker) loadAndLease(ctx context.Context, kv jetstream.KeyValue, shared bool) (*savedState, error) {
 	defer w.update(func(s *SinkStats) { s.Standby = false })
 	var revision uint64
 	var unchangedSince time.Time

@@ -102,7 +102,7 @@ func (s *Shipper) countDead(ctx context.Context) (map[string]uint64, error) {
 }
 
 // sinkStatus works from the server alone, so it serves for a sink that another process ships.
-// C is nil if the sink has no consumer.
+// The consumer c is nil if the sink has none.
 func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name string, c *jetstream.ConsumerInfo) (SinkStatus, error) {
 	state := &savedState{}
 	kv, err := s.js.KeyValue(ctx, s.stream.bucket())

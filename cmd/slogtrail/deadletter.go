@@ -23,13 +23,13 @@ func deadletterCommand() *cobra.Command {
 const deadletterSinkUsage = "only those of the sink `NAME`"
 
 func deadletterListCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var sink string
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use: "list", Short: "List the messages that were set aside", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			stream, err := t.connect()
+			stream, err := where.connect()
 			if err != nil {
 				return err
 			}
@@ -41,19 +41,19 @@ func deadletterListCommand() *cobra.Command {
 			return printDeadLetters(letters)
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&sink, "sink", "", deadletterSinkUsage)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON lines, with each message's body")
 	return cmd
 }
 
 func deadletterRetryCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var sink string
 	cmd := &cobra.Command{
 		Use: "retry", Short: "Offer dead letters to their sink again, and remove those that it takes", Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			stream, err := t.connect()
+			stream, err := where.connect()
 			if err != nil {
 				return err
 			}
@@ -69,7 +69,7 @@ func deadletterRetryCommand() *cobra.Command {
 			return nil
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&sink, "sink", "", deadletterSinkUsage)
 	return cmd
 }

@@ -8,14 +8,14 @@ import (
 
 // finder is the flags that say where query and trace look: in a shipper's API, or in an archive.
 type finder struct {
-	target
+	shipperFlags
 	server, tokenFile, archive string
 
 	damaged bool // a search has left out batches that do not match their seals
 }
 
 func (f *finder) addFlags(cmd *cobra.Command) {
-	f.target.addFlags(cmd)
+	f.shipperFlags.addFlags(cmd)
 	cmd.Flags().StringVar(&f.server, "server", "", "`URL` of the shipper (default $SLOGTRAIL_SERVER, else the data directory's)")
 	cmd.Flags().StringVar(&f.tokenFile, "token-file", "", "`FILE` with the token (default $SLOGTRAIL_TOKEN, else the data directory's)")
 	cmd.Flags().StringVar(&f.archive, "archive", "", "search the archive in `DIR` instead; needs no server")

@@ -20,7 +20,7 @@ import (
 )
 
 type ingestion struct {
-	target
+	shipperFlags
 	ingest.Options
 	catalog, spool, prefix string
 	dryRun, passthrough    bool

@@ -9,7 +9,7 @@ import (
 )
 
 func keyCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var lost bool
 	rotate := &cobra.Command{
 		Use: "rotate", Short: "Move the archives to a new signing key", Args: cobra.NoArgs,
@@ -18,7 +18,7 @@ func keyCommand() *cobra.Command {
 The old key vouches for the new one, so either public key verifies the whole
 chain. After --lost nothing vouches for it, and verifiers need both.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			a, err := t.admin()
+			a, err := where.admin()
 			if err != nil {
 				return err
 			}
@@ -29,7 +29,7 @@ chain. After --lost nothing vouches for it, and verifiers need both.`,
 			return err
 		},
 	}
-	t.addNATSFlags(rotate)
+	where.addNATSFlags(rotate)
 	rotate.Flags().BoolVar(&lost, "lost", false, "the old key is gone for good; put that on record")
 	return group("key", "Manage the archive's signing key", rotate)
 }

@@ -1,6 +1,7 @@
 // Command slogtrail ships, searches and verifies an audit trail.
 //
-// This package is flags and printing. The work is in internal/app.
+// This package is flags and printing. The work is done below internal, most of it
+// in app/daemon and app/admin.
 package main
 
 import (

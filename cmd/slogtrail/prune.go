@@ -11,7 +11,7 @@ import (
 )
 
 func pruneCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var before, only string
 	var dryRun bool
 	cmd := &cobra.Command{
@@ -33,7 +33,7 @@ With --dry-run and no --before, it shows what each sink's own retention removes.
 			if before == "" && !dryRun {
 				return admin.Usagef("expected --before TIME, --dry-run, or both")
 			}
-			a, err := t.admin()
+			a, err := where.admin()
 			if err != nil {
 				return err
 			}
@@ -41,7 +41,7 @@ With --dry-run and no --before, it shows what each sink's own retention removes.
 			return a.Prune(cmd.Context(), request, func(p admin.Pruned) { printPruned(p, dryRun) })
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&before, "before", "", "`TIME`: RFC 3339, a date, or an age such as 90d")
 	cmd.Flags().StringVar(&only, "sink", "", "only the sink `NAME`")
 	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "only say what would be removed")

@@ -4,10 +4,12 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
+
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 )
 
 func reindexCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var name string
 	cmd := &cobra.Command{
 		Use: "reindex [ARCHIVE_DIR]", Short: "Fill the index from an archive", Args: cobra.MaximumNArgs(1),
@@ -15,13 +17,16 @@ func reindexCommand() *cobra.Command {
 retention goes. The default is the configuration's first archive. It is safe
 beside a running shipper, and safe to repeat.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			a, err := t.admin()
+			a, err := where.admin()
 			if err != nil {
 				return err
 			}
 			dir := ""
 			if len(args) > 0 {
 				dir = args[0]
+				if dir == "" { // an unset shell variable must not pass for the default
+					return admin.Usagef("the archive's directory is an empty string; leave it out for the default")
+				}
 			}
 			result, err := a.Reindex(cmd.Context(), dir, name)
 			if err != nil {
@@ -34,7 +39,7 @@ beside a running shipper, and safe to repeat.`,
 			return nil
 		},
 	}
-	t.addFlags(cmd)
+	where.addFlags(cmd)
 	cmd.Flags().StringVar(&name, "sink", "", "the index's `NAME` (default: the first)")
 	return cmd
 }

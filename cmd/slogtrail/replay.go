@@ -4,12 +4,10 @@ import (
 	"fmt"
 
 	"github.com/spf13/cobra"
-
-	"github.com/slogtrail/slogtrail/internal/app/admin"
 )
 
 func replayCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var name, since string
 	cmd := &cobra.Command{
 		Use: "replay --sink NAME --since TIME", Short: "Send events from the stream to one sink again", Args: cobra.NoArgs,
@@ -23,19 +21,19 @@ so a running shipper and the other sinks are not disturbed.`,
 			if err != nil {
 				return err
 			}
-			stream, err := t.connect()
+			stream, err := where.connect()
 			if err != nil {
 				return err
 			}
 			defer stream.Close()
 			sent, err := stream.ReplayTo(cmd.Context(), name, from)
-			if !admin.IsUsage(err) {
+			if err == nil || sent > 0 {
 				warn(fmt.Sprintf("sent %s to %s", plural(sent, "event"), name))
 			}
 			return err
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&name, "sink", "", "the sink's `NAME`")
 	cmd.Flags().StringVar(&since, "since", "", "what was stored since `TIME`: "+timeForms)
 	_ = cmd.MarkFlagRequired("sink") // fails only for a flag that does not exist

@@ -16,7 +16,7 @@ import (
 )
 
 func runCommand() *cobra.Command {
-	t := target{config.Flags{Serving: true}}
+	where := shipperFlags{config.Flags{Serving: true}}
 	var check, probe bool
 	var replace []string
 	cmd := &cobra.Command{
@@ -27,7 +27,7 @@ With no flags it starts an embedded NATS server, the archive and the search
 index, and serves the API and the web page. Diagnostics go to standard error.`,
 		Example: "  slogtrail run\n  slogtrail run --config slogtrail.yaml --check --probe",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := t.load()
+			c, err := where.load()
 			if err != nil {
 				return err
 			}
@@ -47,11 +47,11 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 			return daemon.Run(cmd.Context(), c, daemon.Options{Stdout: os.Stdout, Log: diagnostics, Replace: replace})
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&t.NATSListen, "nats-listen", "", "`ADDR` of the embedded NATS server (default "+config.DefaultNATSListen+")")
-	flags.StringVar(&t.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
-	flags.BoolVar(&t.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
+	flags.StringVar(&where.NATSListen, "nats-listen", "", "`ADDR` of the embedded NATS server (default "+config.DefaultNATSListen+")")
+	flags.StringVar(&where.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
+	flags.BoolVar(&where.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
 	flags.BoolVar(&check, "check", false, "check the configuration and exit")
 	flags.BoolVar(&probe, "probe", false, "with --check, send a test event to each network sink")
 	flags.StringArrayVar(&replace, "replace", nil, "let the archive or index `NAME` take that name from an earlier one")

@@ -13,7 +13,7 @@ import (
 )
 
 func statusCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var asJSON bool
 	cmd := &cobra.Command{
 		Use: "status", Short: "Show the stream and how far behind each sink is", Args: cobra.NoArgs,
@@ -22,7 +22,7 @@ func statusCommand() *cobra.Command {
 The exit code is 1 when a sink is stuck: events wait, and it fails or has not
 moved for a minute.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			a, err := t.admin()
+			a, err := where.admin()
 			if err != nil {
 				return err
 			}
@@ -31,7 +31,7 @@ moved for a minute.`,
 				return err
 			}
 			defer stream.Close()
-			status, err := stream.Status(cmd.Context(), t.sinkNames(a.Config)...)
+			status, err := stream.Status(cmd.Context(), where.sinkNames(a.Config)...)
 			if err != nil {
 				return err
 			}
@@ -48,18 +48,18 @@ moved for a minute.`,
 			return nil
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
 
 // sinkNames returns the sinks that the user means: those of the given file, else
 // those of the shipper on the data directory. Nil means all that the stream knows.
-func (t *target) sinkNames(c *config.Config) []string {
+func (where *shipperFlags) sinkNames(c *config.Config) []string {
 	switch {
-	case t.File != "":
+	case where.File != "":
 		return c.SinkNames()
-	case t.NATS == "":
+	case where.NATS == "":
 		return daemon.Find(c).Sinks
 	}
 	return nil

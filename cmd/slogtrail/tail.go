@@ -15,7 +15,7 @@ import (
 )
 
 func tailCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var since, output string
 	var outcomes []string
 	route := shipper.Route{Name: "tail"}
@@ -33,7 +33,7 @@ func tailCommand() *cobra.Command {
 			if err := errors.Join(sinceErr, filterErr, outputErr); err != nil {
 				return admin.Usage(err)
 			}
-			stream, err := t.connect()
+			stream, err := where.connect()
 			if err != nil {
 				return err
 			}
@@ -42,7 +42,7 @@ func tailCommand() *cobra.Command {
 			return stream.Follow(cmd.Context(), route, from)
 		},
 	}
-	t.addNATSFlags(cmd)
+	where.addNATSFlags(cmd)
 	flags := cmd.Flags()
 	flags.StringVar(&since, "since", "", "begin with what was stored since `TIME`: "+timeForms)
 	flags.StringSliceVar(&route.Filter.Actions, "action", nil, "only these `ACTIONS`; * is any text")

@@ -14,12 +14,12 @@ import (
 )
 
 func tokenCommand() *cobra.Command {
-	var t target
+	var where shipperFlags
 	var name, workspace string
 	var seesAll, asJSON bool
 	command := func(use, short string, args cobra.PositionalArgs, run func(token.Dir, []string) error) *cobra.Command {
 		cmd := &cobra.Command{Use: use, Short: short, Args: args, RunE: func(_ *cobra.Command, args []string) error {
-			c, err := t.load()
+			c, err := where.load()
 			if err != nil {
 				return err
 			}
@@ -28,7 +28,7 @@ func tokenCommand() *cobra.Command {
 			}
 			return run(token.Dir(c.Data), args)
 		}}
-		t.addFlags(cmd)
+		where.addFlags(cmd)
 		return cmd
 	}
 

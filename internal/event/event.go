@@ -16,13 +16,17 @@
 // queue assigns seq under its lock, so seq is the order of the log calls,
 // whatever the clock did.
 //
-// Every event takes a seq, even an event that is then dropped. So a lost event
-// leaves a hole: a seq that is missing between those that arrived.
+// An event takes a seq even if the queue is full and drops it. So a lost event
+// leaves a hole: a seq that is missing below the highest that arrived. A repeat
+// that is only counted in a flood takes no seq, and is no loss. An event that is
+// logged after Close takes none either; only OnError and a counter tell of it.
 //
 // A gap is an audit.gap event, which explains a loss. There are two kinds. A
 // producer's gap names a run and the range of seq that the run lost. A sink's
-// gap names the sink and a range of stream sequences, because the shipper
-// never saw those messages and cannot know which runs they belonged to.
+// gap names the sink and a range of stream sequences, because the shipper never
+// saw those messages and cannot know which runs they belonged to. It is taken to
+// explain, in each run that had begun by then, the holes before that run's next
+// event.
 //
 // A hole that a gap explains is a known loss. A hole that no gap explains is a
 // fault, which "slogtrail verify" reports. Events that are lost from the very

@@ -139,7 +139,7 @@ func (a *Archive) withWriter(f func(*writer) error) (err error) {
 		}
 	}()
 	if a.writer == nil {
-		if err := a.recover(); err != nil {
+		if err := a.recoverWriter(); err != nil {
 			return fmt.Errorf("recover archive %s: %w", a.opts.Dir, err)
 		}
 	}

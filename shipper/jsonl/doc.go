@@ -13,9 +13,13 @@
 // # Recovery
 //
 // Recovery runs at the first use after Open, and again after any failed write.
-// It goes by the files alone, and it never truncates one, because bytes that the
-// shipper cannot explain may be evidence. It finds the last valid record, and
-// then deals with whatever follows that:
+// It never truncates a file, because bytes that the shipper cannot explain may be
+// evidence.
+//
+// If an append has failed in this process, recovery first writes the same bytes
+// to the same place again. From there on it trusts only what is on disk. It finds
+// the last valid record, brings the resend filter up to that record, and finishes
+// a prune that the record announced. Then it deals with whatever follows the record:
 //
 //   - Unsealed bytes at the end of the last data file may be a batch that a crash
 //     broke off. They are left for now, since the stream delivers that batch again.
@@ -25,11 +29,12 @@
 //     off. The line is ended so that it can never parse, and is abandoned.
 //   - No crash explains anything else, such as unsealed bytes in an earlier file,
 //     or a whole line that is no valid record. It is abandoned at once.
-//   - If the last sealed batch does not match its hash, that is reported.
+//   - If the last sealed batch does not match its hash, or the chain is shorter than
+//     the resend filter remembers it, that is reported.
 //
 // To abandon bytes is to sign a record that names them, with their hash, as not
-// to be trusted, and to log an audit.integrity event. Except after a completed
-// write or half a seal line, the archive then goes on in a new pair of files.
+// to be trusted, and to log an audit.integrity event. The archive then goes on
+// in a new pair of files, unless the bytes were half a seal line.
 //
 // # Resends
 //

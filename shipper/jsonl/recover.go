@@ -1,34 +1,13 @@
 package jsonl
 
 import (
-	"cmp"
 	"errors"
-	"os"
 	"slices"
-	"strings"
-
-	"github.com/oklog/ulid/v2"
 
 	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
-
-// idFile names the archive before it has a seal.
-const idFile = "archive.id"
-
-func (a *Archive) loadID(head seal.Record) error {
-	saved, err := os.ReadFile(a.path(idFile))
-	if err != nil && !errors.Is(err, os.ErrNotExist) {
-		return err
-	}
-	a.id = cmp.Or(head.Archive, strings.TrimSpace(string(saved)), ulid.Make().String())
-	if string(saved) == a.id+"\n" {
-		return nil
-	}
-	return fsutil.WriteFile(a.path(idFile), []byte(a.id+"\n"), 0o600)
-}
 
 // findHead finds the newest pair of files that has a valid record. It returns
 // the names from that pair on, and the end of its seal file. If no pair has a
@@ -50,8 +29,8 @@ func (a *Archive) findHead() ([]seal.Name, chain.Tail, error) {
 	return names, chain.Tail{}, nil
 }
 
-// recover makes the writer, from the files alone. The package comment has the rules.
-func (a *Archive) recover() error {
+// recoverWriter makes the writer from what is on disk. The package comment has the rules.
+func (a *Archive) recoverWriter() error {
 	if a.failedAppend != nil {
 		if err := a.failedAppend.finish(a.opts.disk); err != nil {
 			return err
@@ -79,37 +58,22 @@ func (a *Archive) recover() error {
 }
 
 // reopen goes on in the last pair of files if a crash explains all that is
-// unsealed. Otherwise it abandons what is unsealed, and new files begin.
-// Names and tail are those from findHead.
-func (w *writer) reopen(names []seal.Name, tail chain.Tail) error {
-	intact, err := w.checkTail(tail)
+// unsealed. Otherwise it abandons what is unsealed, and new files begin. Its
+// arguments are the results of findHead.
+func (w *writer) reopen(names []seal.Name, headTail chain.Tail) error {
+	sealedIntact, err := w.checkTail(headTail)
 	if err != nil {
 		return err
 	}
-	var earlier, last []seal.Extent // unsealed in the pairs before the last, and in the last
-	for i, name := range names {
-		if i > 0 || tail.Head.N == 0 { // a pair with no record, and so no sealed batch to be changed
-			tail, err = chain.ReadTail(w.opts.Dir, name)
-			if err != nil {
-				return err
-			}
-			intact = true
-		}
-		w.name = name
-		w.sealed = tail.Head.Offset + tail.Head.Length
-		w.lines = tail.Head.Line + tail.Head.Lines
-		earlier = append(earlier, last...)
-		last, err = w.unsealedIn(name, w.sealed, tail.End)
-		if err != nil {
-			return err
-		}
+	left, err := w.findLeftovers(names, headTail)
+	if err != nil {
+		return err
 	}
-
-	sealsEndBadly := len(last) > 0 && last[len(last)-1].File == w.name.Seal()
-	crashExplainsAll := intact && len(earlier) == 0 && (!sealsEndBadly || tail.Torn)
-	compressed := w.gzipped(w.name.Data()) || w.gzipped(w.name.Seal())
-	if !crashExplainsAll || compressed {
-		return w.abandon(append(earlier, last...), reasonUnsealed)
+	// Changed data rules out only the file that it is in, which is the first of the names.
+	lastIsChanged := !sealedIntact && len(names) == 1
+	lastIsCompressed := w.gzipped(w.name.Data()) || w.gzipped(w.name.Seal())
+	if lastIsChanged || lastIsCompressed || !left.couldBeFromACrash() {
+		return w.abandon(append(left.earlier, left.last...), reasonUnsealed)
 	}
 	if err := w.openFiles(0); err != nil {
 		return err
@@ -118,10 +82,47 @@ func (w *writer) reopen(names []seal.Name, tail chain.Tail) error {
 	if err := errors.Join(w.data.Sync(), w.seals.Sync()); err != nil {
 		return err
 	}
-	if sealsEndBadly {
-		return w.closeTornLine(last[len(last)-1])
+	if left.inSeals {
+		return w.closeTornLine(left.last[len(left.last)-1])
 	}
 	return nil
+}
+
+// leftovers is the bytes that follow the head of the chain.
+type leftovers struct {
+	earlier []seal.Extent // in the pairs of files before the last
+	last    []seal.Extent // in the last pair: of its data file, and then of its seal file
+	inSeals bool          // the last seal file has some
+	torn    bool          // and those are only the starts of lines
+}
+
+func (l leftovers) couldBeFromACrash() bool { return len(l.earlier) == 0 && (!l.inSeals || l.torn) }
+
+// findLeftovers also moves the writer to the end of what is sealed in the last pair.
+func (w *writer) findLeftovers(names []seal.Name, headTail chain.Tail) (leftovers, error) {
+	var left leftovers
+	for i, name := range names {
+		tail := headTail
+		var err error
+		if i > 0 || headTail.Head.N == 0 { // a pair with no valid record
+			tail, err = chain.ReadTail(w.opts.Dir, name)
+			if err != nil {
+				return left, err
+			}
+		}
+		w.name = name
+		w.sealed = tail.Head.Offset + tail.Head.Length
+		w.lines = tail.Head.Line + tail.Head.Lines
+
+		left.earlier = append(left.earlier, left.last...)
+		left.last, err = w.unsealedIn(name, w.sealed, tail.End)
+		if err != nil {
+			return left, err
+		}
+		left.inSeals = len(left.last) > 0 && left.last[len(left.last)-1].File == name.Seal()
+		left.torn = tail.Torn
+	}
+	return left, nil
 }
 
 // closeTornLine ends half a seal record, and marks it as abandoned.

@@ -77,8 +77,8 @@ func (r *heldRun) add(e *shipper.Event) {
 	}
 }
 
-// add notes that the archive gets e, unless it is a resend of an event that it holds.
-func (f *resendFilter) add(e *shipper.Event) (isResend bool) {
+// addUnlessResend notes that the archive gets e, unless it is a resend of an event that it holds.
+func (f *resendFilter) addUnlessResend(e *shipper.Event) (isResend bool) {
 	if e.RunID != "" && e.Seq > 0 && len(e.RunID) <= maxRunIDSize {
 		r := f.runOf(e)
 		if r.holds(e) {
@@ -168,7 +168,7 @@ func (w *writer) updateResendFilter() error {
 		w.resends.sinceSave += r.Length
 		for line := range bytes.Lines(data) { // none, if the batch is damaged
 			if e, err := shipper.ParseEvent(line); err == nil {
-				w.resends.add(&e)
+				w.resends.addUnlessResend(&e)
 			}
 		}
 		return nil

@@ -48,7 +48,7 @@ func (w *writer) write(b *shipper.Batch) error {
 		if e.Position.Seq <= start.Seq && !e.Position.Stored.After(start.Stored) {
 			continue
 		}
-		isResend := w.resends.add(e)
+		isResend := w.resends.addUnlessResend(e)
 		if isResend {
 			continue
 		}
@@ -125,13 +125,16 @@ func (w *writer) commit(p *unwritten) error {
 		return nil
 	}
 	// If the file was moved or cut meanwhile, the lines are written again, to a new one.
-	for disturbed := true; disturbed; {
+	for {
 		if err := w.appendData(p); err != nil {
 			return err
 		}
-		var err error
-		if disturbed, err = w.leaveIfDisturbed(); err != nil {
+		disturbed, err := w.leaveIfDisturbed()
+		if err != nil {
 			return err
+		}
+		if !disturbed {
+			break
 		}
 	}
 	r := w.nextRecord(seal.KindBatch)

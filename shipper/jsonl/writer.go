@@ -73,10 +73,12 @@ func (w *writer) beginFiles(day string) error {
 }
 
 func (w *writer) openFiles(flag int) (err error) {
-	if w.data, err = w.openFile(w.name.Data(), flag); err != nil {
+	w.data, err = w.openFile(w.name.Data(), flag)
+	if err != nil {
 		return err
 	}
-	if w.seals, err = w.openFile(w.name.Seal(), flag); err != nil {
+	w.seals, err = w.openFile(w.name.Seal(), flag)
+	if err != nil {
 		return err
 	}
 	return w.opts.disk.SyncDir(w.opts.Dir)
@@ -137,7 +139,8 @@ func (w *writer) nextRecord(kind string) seal.Record {
 	}
 }
 
-// appendRecord signs r and makes it the head. Lead is written before it, in the same append.
+// appendRecord signs r and makes it the head. The text in lead is written before it,
+// in the same append.
 func (w *writer) appendRecord(r seal.Record, lead string) error {
 	r.NewKey = w.head.N > 0 && w.head.Key != w.key.Public()
 	line := r.Sign(w.key)

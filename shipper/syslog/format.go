@@ -2,7 +2,6 @@ package syslog
 
 import (
 	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/internal/mapping"
 )
 
 // formats is every format of a message's text, the default first.
@@ -26,8 +25,5 @@ func Formats() []string {
 	}
 	return names
 }
-
-// Mappings returns the values that Options.Mapping can have, the default first.
-func Mappings() []string { return mapping.Names() }
 
 func appendJSON(dst []byte, _ *shipper.Event, doc []byte) []byte { return append(dst, doc...) }

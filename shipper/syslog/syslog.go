@@ -28,8 +28,8 @@ type Options struct {
 	TLS *tls.Config
 	// Format of the message is one of [Formats]: json (the default) or cef.
 	Format string
-	// Mapping is the shape of JSON messages, one of [Mappings]: native (the
-	// default), or a schema such as ecs or ocsf.
+	// Mapping is the shape of JSON messages: native (the default), or a schema
+	// such as ecs or ocsf.
 	Mapping string
 	// Facility is from 1 to 23. The default is 13, log audit.
 	Facility int

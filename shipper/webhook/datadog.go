@@ -2,7 +2,6 @@ package webhook
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"time"
 
@@ -36,14 +35,4 @@ func (s *Sink) datadogEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	dst = append(dst, `"message":`...)
 	dst = event.AppendString(dst, string(doc))
 	return append(dst, '}')
-}
-
-// readUnlessPage is readStatus for an API that never answers with a web page.
-func readUnlessPage(receiver string) func(context.Context, *reply, int) verdict {
-	return func(ctx context.Context, r *reply, n int) verdict {
-		if r.code/100 == 2 && r.isPage() {
-			return r.notFrom(receiver)
-		}
-		return readStatus(ctx, r, n)
-	}
 }

@@ -80,7 +80,8 @@ func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, bo
 	}
 	defer response.Body.Close()
 	r := &reply{code: response.StatusCode, header: response.Header, origin: s.origin, scrub: s.scrub}
-	if r.body, err = io.ReadAll(io.LimitReader(response.Body, maxReplyBytes)); err != nil {
+	r.body, err = io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
+	if err != nil {
 		return nil, s.transportError(err)
 	}
 	if r.code == http.StatusUnauthorized {

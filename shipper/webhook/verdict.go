@@ -56,6 +56,16 @@ func readStatus(_ context.Context, r *reply, _ int) verdict {
 	return r.misconfigured("check the sink's url, format and gzip against the receiver")
 }
 
+// readUnlessPage is readStatus for an API that never answers with a web page.
+func readUnlessPage(receiver string) func(context.Context, *reply, int) verdict {
+	return func(ctx context.Context, r *reply, n int) verdict {
+		if r.code/100 == 2 && r.isPage() {
+			return r.notFrom(receiver)
+		}
+		return readStatus(ctx, r, n)
+	}
+}
+
 // statusIngestionBlocked is how Loki says that it threw the data away.
 const statusIngestionBlocked = 260
 

@@ -2,15 +2,11 @@ package audithttp
 
 import (
 	"bytes"
-	"encoding/json"
-	"errors"
-	"io"
 	"net/http"
 	"net/url"
 	"strings"
 	"unicode/utf8"
 
-	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/redact"
 )
 
@@ -74,53 +70,4 @@ func (c *cleaner) form(body string, cut bool) ([]byte, bool) {
 		}
 	}
 	return []byte(strings.Join(pairs, "&")), true
-}
-
-// json copies body token by token, so that it works on one that is cut off.
-func (c *cleaner) json(body []byte, cut bool) ([]byte, bool) {
-	d := json.NewDecoder(bytes.NewReader(body))
-	d.UseNumber()
-	var out, open []byte // the brackets that are open
-	copied, wantKey := 0, false
-	// replace puts text in place of the value that follows body[from].
-	replace := func(from int, text string) {
-		from += len(body[from:]) - len(bytes.TrimLeft(body[from:], " \t\r\n,:"))
-		out = event.AppendString(append(out, body[copied:from]...), text)
-		copied = int(d.InputOffset())
-	}
-	for {
-		from := int(d.InputOffset())
-		token, err := d.Token()
-		text, isString := token.(string)
-		switch {
-		case errors.Is(err, io.EOF) && (cut || len(open) == 0):
-			return append(out, body[copied:]...), true
-		case errors.Is(err, io.ErrUnexpectedEOF) && cut:
-			if rest := string(body[from:]); c.value("", rest) != rest {
-				body = body[:from]
-			}
-			return append(out, body[copied:]...), true
-		case err != nil:
-			return nil, false
-		case token == json.Delim('{'), token == json.Delim('['):
-			open = append(open, byte(token.(json.Delim)))
-		case token == json.Delim('}'), token == json.Delim(']'):
-			open = open[:len(open)-1]
-		case wantKey && c.mentionsSecret(text):
-			from = int(d.InputOffset())
-			err := d.Decode(new(json.RawMessage))
-			replace(from, redact.Mark)
-			if err != nil {
-				return out, cut && (errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF))
-			}
-		case wantKey:
-			wantKey = false
-			continue
-		case isString:
-			if clean := c.value("", text); clean != text {
-				replace(from, clean)
-			}
-		}
-		wantKey = len(open) > 0 && open[len(open)-1] == '{'
-	}
 }

@@ -1,5 +1,6 @@
-// Package admin is what the commands other than "run" do: they work beside a
-// running shipper, or on its files while it is stopped. It returns results and
+// Package admin does the work of the commands that go by the shipper's
+// configuration, such as prune, reindex, replay and query. They work beside a
+// running shipper, or on its files while it is stopped. It returns results, and
 // leaves flags and printing to cmd/slogtrail.
 package admin
 
@@ -84,8 +85,8 @@ func (a *Admin) withRoute(name string, f func(shipper.Route) error) error {
 	if err != nil {
 		return Usage(err)
 	}
-	route, err := s.Open(config.Env{Stdout: a.Stdout, Log: a.Log, Guest: true})
-	if errors.Is(err, config.ErrNoGuests) {
+	route, err := s.Open(config.Env{Stdout: a.Stdout, Log: a.Log, BesideShipper: true})
+	if errors.Is(err, config.ErrNoReplay) {
 		return Usage(err)
 	}
 	if err != nil {

@@ -36,8 +36,9 @@ func TestADryRunGoesByEachSinksRetentionAndCreatesNothing(t *testing.T) {
 	results := f.prune(PruneRequest{DryRun: true})
 	Equal(t, "sinks", slices.Sorted(maps.Keys(results)), []string{"kept", "usual", "week"})
 	Equal(t, "with retention off", results["kept"], Pruned{Sink: "kept"})
-	for sink, days := range map[string]time.Duration{"week": 7, "usual": 90} {
-		Equal(t, "cutoff of "+sink, time.Since(results[sink].Before).Round(time.Hour), days*24*time.Hour)
+	const day = 24 * time.Hour
+	for sink, age := range map[string]time.Duration{"week": 7 * day, "usual": 90 * day} {
+		Equal(t, "cutoff of "+sink, time.Since(results[sink].Before).Round(time.Hour), age)
 		Equal(t, "no index yet", results[sink].NoIndex, true)
 	}
 	_, err := os.Stat(string(f.Config.Data))

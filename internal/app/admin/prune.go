@@ -103,7 +103,7 @@ func (a *Admin) pruneIndex(ctx context.Context, s *config.Sink, index *config.In
 		result.NoIndex = true // and opening would create it
 		return result, nil
 	}
-	db, err := index.OpenDB(config.Env{Guest: true})
+	db, err := index.OpenDB(config.Env{BesideShipper: true})
 	if err != nil {
 		return result, err
 	}

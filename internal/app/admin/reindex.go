@@ -46,7 +46,7 @@ func (a *Admin) fillIndex(ctx context.Context, route shipper.Route, retention ti
 	const batchBytes = 2 << 20
 	var events []shipper.Event
 	size := 0
-	// A batch with no End does not move the index's checkpoint, which is the running shipper's.
+	// A batch with no End does not move the index's position, which is the running shipper's.
 	flush := func() error {
 		err := route.Sink.Write(ctx, &shipper.Batch{Events: events})
 		result.Events += len(events)

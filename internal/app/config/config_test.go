@@ -138,15 +138,16 @@ func TestRefuses(t *testing.T) {
 
 func TestASinkHasOnlyTheKeysOfItsType(t *testing.T) {
 	for sink, want := range map[string]string{
-		"type: jsonl, payload: true":                      "sinks[0].payload: unknown key; expected one of name, type, filter, batch, dir,",
-		"type: stdout, format: cef":                       "sinks[0].format: expected one of jsonl, text",
-		"type: syslog, url: 'tcp://h', gzip: true":        "sinks[0].gzip: unknown key",
-		"type: syslog, url: 'tcp://h', format: splunk":    "sinks[0].format: expected one of json, cef",
-		"type: webhook, url: 'https://h', mapping: cim":   "sinks[0].mapping: expected one of native, ecs, ocsf",
-		"type: webhook, url: 'https://h', labels: {a: b}": "sinks[0].labels: expected only with the format loki",
-		"type: index, path: a.db, url: 'postgres://h/db'": "sinks[0].path: expected a path for SQLite or a url",
-		"type: kafka, url: 'https://h'":                   "sinks[0].type: expected one of jsonl, index, stdout, webhook, syslog",
-		"url: 'https://h'":                                "sinks[0].type: expected one of jsonl, index, stdout, webhook, syslog",
+		"type: jsonl, payload: true":                         "sinks[0].payload: unknown key; expected one of name, type, filter, batch, dir,",
+		"type: stdout, format: cef":                          "sinks[0].format: expected one of jsonl, text",
+		"type: syslog, url: 'tcp://h', gzip: true":           "sinks[0].gzip: unknown key",
+		"type: syslog, url: 'tcp://h', format: splunk":       "sinks[0].format: expected one of json, cef",
+		"type: webhook, url: 'https://h', mapping: cim":      "sinks[0].mapping: expected one of native, ecs, ocsf",
+		"type: syslog, url: 'tcp://h', mapping: '${NONE:-}'": "sinks[0].mapping: expected one of native",
+		"type: webhook, url: 'https://h', labels: {a: b}":    "sinks[0].labels: expected only with the format loki",
+		"type: index, path: a.db, url: 'postgres://h/db'":    "sinks[0].path: expected a path for SQLite or a url",
+		"type: kafka, url: 'https://h'":                      "sinks[0].type: expected one of ",
+		"url: 'https://h'":                                   "sinks[0].type: expected one of ",
 	} {
 		_, err := load(t, "sinks: [{name: a, "+sink+"}]", Flags{})
 		Fails(t, err, want)
@@ -172,22 +173,27 @@ func TestANewTypeOfSinkIsOneLine(t *testing.T) {
 
 	_, err := load(t, "sinks:\n- {name: a, type: pipe}\n- {name: b, type: pipe, path: x}\n- {name: c, type: jsonl, dir: x}", Flags{})
 	Fails(t, err, "c.yaml:2: sinks[0].path: expected a path", "c.yaml:4: sinks[2]: the sink b writes to the same place")
+	_, err = load(t, "sinks: [{name: a, type: pipe, path: x, rate: 0.5}]", Flags{})
+	Fails(t, err, "sinks[0].rate", "float64 cannot be read")
 }
 
 type pipeSink struct {
-	Path Path `yaml:"path"`
+	Path Path    `yaml:"path"`
+	Rate float64 `yaml:"rate"` // of a type that the decoder does not know
 }
 
 func (p *pipeSink) check(c *sinkCheck) {
 	if p.Path == "" {
 		c.failf("path", "expected a path")
 	}
+	c.tryOpen()
 }
 
 func (p *pipeSink) traits() traits { return traits{place: p.Path, batchWait: time.Second} }
 
-func (p *pipeSink) open(*Sink, Env) (shipper.Sink, error) {
-	return stdout.New(io.Discard, stdout.JSONL), nil
+func (p *pipeSink) open(_ *Sink, env Env) (shipper.Sink, error) {
+	env.Log.Info("opening")
+	return stdout.New(env.Stdout, stdout.JSONL), nil
 }
 
 func TestRoutesGetTheSettingsOfTheirSink(t *testing.T) {

@@ -217,6 +217,10 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 		*into, err = when.Age(text)
 	case *int:
 		*into, err = parseCount(text)
+	case *mappingName:
+		*into, err = parseMapping(text)
+	default:
+		err = fmt.Errorf("this is a bug: a key of the Go type %s cannot be read", v.Type())
 	}
 	return err
 }

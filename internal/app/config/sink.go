@@ -30,7 +30,7 @@ type sinkType struct {
 }
 
 // Settings is the keys that only one type of sink has. It is a pointer to a
-// struct, whose yaml tags name the keys.
+// struct, whose yaml tags name the keys. decodeScalar has the types that they can have.
 type Settings interface {
 	// check fills in the defaults and reports each fault. It must not connect or create files.
 	check(c *sinkCheck)
@@ -81,17 +81,24 @@ func defaultSinks() []Sink {
 	}
 }
 
-// Env is what a sink is opened with, beyond its settings.
+// Env is what a sink is opened with, beyond its settings. What is left out discards its output.
 type Env struct {
 	Stdout io.Writer
 	// Audit takes the sink's own events, and Log its diagnostics.
 	Audit, Log *slog.Logger
-	// Guest says that a command such as replay opens the sink, while a shipper may have it open too.
-	Guest bool
+	// BesideShipper says that a command such as replay opens the sink, while a shipper may have it open too.
+	BesideShipper bool
 }
 
-// ErrNoGuests is how a sink refuses to be opened with Env.Guest.
-var ErrNoGuests = errors.New("nothing can be sent to it again")
+func (env Env) withDefaults() Env {
+	env.Stdout = cmp.Or(env.Stdout, io.Discard)
+	env.Log = cmp.Or(env.Log, slog.New(slog.DiscardHandler))
+	env.Audit = cmp.Or(env.Audit, env.Log)
+	return env
+}
+
+// ErrNoReplay is how a sink refuses to be opened with Env.BesideShipper.
+var ErrNoReplay = errors.New("nothing can be sent to it again")
 
 // Prober is a sink whose receiver can be tried out with one event.
 type Prober interface {
@@ -100,7 +107,7 @@ type Prober interface {
 
 // Open opens the sink and returns its route. The caller closes the route's Sink, if that is an io.Closer.
 func (s *Sink) Open(env Env) (shipper.Route, error) {
-	sink, err := s.Settings.open(s, env)
+	sink, err := s.Settings.open(s, env.withDefaults())
 	if err != nil {
 		return shipper.Route{}, fmt.Errorf("sink %q: %w", s.Name, err)
 	}

@@ -38,7 +38,7 @@ func (x *Index) open(s *Sink, env Env) (shipper.Sink, error) {
 	switch {
 	case err == nil:
 		return db, nil
-	case x.URL == "" && !env.Guest:
+	case x.URL == "" && !env.BesideShipper:
 		return nil, fmt.Errorf("%w; if the file is damaged, remove it, start once with --replace %s, and run reindex", err, s.Name)
 	}
 	return nil, err
@@ -51,6 +51,6 @@ func (x *Index) OpenDB(env Env) (*indexdb.DB, error) {
 		URL:       x.URL,
 		Retention: time.Duration(x.Retention),
 		Log:       env.Log,
-		Guest:     env.Guest,
+		Guest:     env.BesideShipper,
 	})
 }

@@ -27,8 +27,8 @@ func (a *Archive) check(c *sinkCheck) {
 func (a *Archive) traits() traits { return traits{place: a.Dir} }
 
 func (a *Archive) open(s *Sink, env Env) (shipper.Sink, error) {
-	if env.Guest {
-		return nil, fmt.Errorf("it is an archive, which holds each event exactly once; %w", ErrNoGuests)
+	if env.BesideShipper {
+		return nil, fmt.Errorf("it is an archive, which holds each event exactly once; %w", ErrNoReplay)
 	}
 	return jsonl.Open(a.Options(s, env))
 }

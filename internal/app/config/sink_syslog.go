@@ -16,7 +16,7 @@ type syslogSink struct {
 	Payload  bool          `yaml:"payload"`
 	URL      string        `yaml:"url"`
 	Format   string        `yaml:"format"`
-	Mapping  string        `yaml:"mapping"`
+	Mapping  mappingName   `yaml:"mapping"`
 	TLS      *TLS          `yaml:"tls"`
 	Timeout  time.Duration `yaml:"timeout"`
 	Facility int           `yaml:"facility"`
@@ -24,7 +24,6 @@ type syslogSink struct {
 
 func (l *syslogSink) check(c *sinkCheck) {
 	c.oneOf("format", l.Format, syslog.Formats())
-	c.oneOf("mapping", l.Mapping, syslog.Mappings())
 	receiver := c.url(l.URL, "tls://host:6514 or tcp://host:514", "tcp", "tls")
 	if receiver != nil && receiver.Scheme == "tcp" && l.TLS != nil {
 		c.failf("tls", "expected the url to start with tls://")
@@ -52,7 +51,7 @@ func (l *syslogSink) open(*Sink, Env) (shipper.Sink, error) {
 		Address:  net.JoinHostPort(receiver.Hostname(), cmp.Or(receiver.Port(), defaultPort)),
 		TLS:      secure,
 		Format:   l.Format,
-		Mapping:  l.Mapping,
+		Mapping:  string(l.Mapping),
 		Facility: l.Facility,
 		Timeout:  l.Timeout,
 	})

@@ -14,7 +14,7 @@ type webhookSink struct {
 	Payload bool          `yaml:"payload"`
 	URL     string        `yaml:"url"`
 	Format  string        `yaml:"format"`
-	Mapping string        `yaml:"mapping"`
+	Mapping mappingName   `yaml:"mapping"`
 	TLS     *TLS          `yaml:"tls"`
 	Timeout time.Duration `yaml:"timeout"`
 
@@ -52,7 +52,6 @@ type splunkKeys struct {
 
 func (w *webhookSink) check(c *sinkCheck) {
 	c.oneOf("format", w.Format, webhook.Formats())
-	c.oneOf("mapping", w.Mapping, webhook.Mappings())
 	endpoint := c.url(w.URL, "https://host/path", "http", "https")
 	c.tls(w.TLS)
 	if w.Splunk != nil && w.Format != "splunk" {
@@ -95,7 +94,7 @@ func (w *webhookSink) open(*Sink, Env) (shipper.Sink, error) {
 	o := webhook.Options{
 		URL:              w.URL,
 		Format:           w.Format,
-		Mapping:          w.Mapping,
+		Mapping:          string(w.Mapping),
 		TLS:              secure,
 		Timeout:          w.Timeout,
 		Token:            w.Token,

@@ -49,13 +49,14 @@ func (c *sinkCheck) tls(t *TLS) {
 }
 
 // tryOpen has the sink's own constructor find the faults that remain, so that
-// its rules are not written twice. It is for sinks that connect only when they
-// first write. It reports whether the keys were sound enough to try.
+// its rules are not written twice. Every command checks the configuration, so
+// it is only for sinks whose open creates nothing and connects to nothing.
+// It reports whether the keys were sound enough to try.
 func (c *sinkCheck) tryOpen() (tried bool) {
 	if c.src.failed(c.path) {
 		return false
 	}
-	sink, err := c.sink.Settings.open(c.sink, Env{})
+	sink, err := c.sink.Settings.open(c.sink, Env{}.withDefaults())
 	if err != nil {
 		c.src.fail(c.path, err)
 	} else if closer, ok := sink.(io.Closer); ok {

@@ -4,11 +4,13 @@ import (
 	"errors"
 	"math"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/text/when"
+	"github.com/slogtrail/slogtrail/shipper/webhook"
 )
 
 // Path is a file's path. In a configuration file, a relative one starts at that file's directory.
@@ -57,6 +59,17 @@ func parseRetention(text string) (Retention, error) {
 		return 0, errors.New("expected a length of time such as 24h or 365d, or off")
 	}
 	return Retention(d), nil
+}
+
+// mappingName is a schema, such as ecs, into which a network sink reshapes events.
+type mappingName string
+
+// parseMapping refuses the empty name too: an unset variable must not turn a mapping off in silence.
+func parseMapping(text string) (mappingName, error) {
+	if !slices.Contains(webhook.Mappings(), text) { // syslog has the same
+		return "", expectedOneOf(webhook.Mappings())
+	}
+	return mappingName(text), nil
 }
 
 func parseCount(text string) (int, error) {

@@ -74,7 +74,7 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 		return err
 	}
 	defer stopHTTP()
-	if err := d.announce(audit); err != nil {
+	if err := d.reportStart(audit); err != nil {
 		return err
 	}
 
@@ -136,8 +136,8 @@ func unlessStuck(f func() error) error {
 	}
 }
 
-// announce tells the operator, the other commands and the trail what has started.
-func (d *daemon) announce(audit *slog.Logger) error {
+// reportStart tells the operator, the other commands and the trail what has started.
+func (d *daemon) reportStart(audit *slog.Logger) error {
 	c := d.config
 	for _, warning := range c.Warnings {
 		d.Log.Warn(warning)

@@ -25,7 +25,7 @@ const (
 )
 
 // Record is one line of a seal file. Each one says where the archive stands,
-// so the last alone is the shipper's checkpoint.
+// so the last alone gives the archive's position in the stream.
 type Record struct {
 	V       int       `json:"v"`
 	Archive string    `json:"archive"`

@@ -77,8 +77,8 @@ func (v *verifier) endSpan() {
 	v.span = nil
 }
 
-// onRecord reports whether a signed prune covers the name.
-func (v *verifier) onRecord(name seal.Name) bool {
+// wasPruned reports whether a signed prune covers the name.
+func (v *verifier) wasPruned(name seal.Name) bool {
 	if v.pruned == nil {
 		return false
 	}
@@ -89,7 +89,7 @@ func (v *verifier) onRecord(name seal.Name) bool {
 // checkBeginning accounts for files that are not there.
 func (v *verifier) checkBeginning() {
 	for _, name := range v.gone {
-		if !v.onRecord(name) {
+		if !v.wasPruned(name) {
 			v.addf(Missing, name.Data(), "the file is gone, and its seals remain")
 		}
 	}
@@ -99,7 +99,7 @@ func (v *verifier) checkBeginning() {
 	}
 	firstName, _ := seal.ParseName(v.first.File)
 	switch {
-	case before == 0, v.onRecord(firstName): // the latter is a prune that has not finished
+	case before == 0, v.wasPruned(firstName): // the latter is a prune that has not finished
 	case p == nil || before != p.Record:
 		v.addf(Missing, "", "the archive begins with %s at seal record %d: the first file is gone, and no prune is on record for it", v.first.File, v.first.N)
 	case v.first.Prev != p.Hash:

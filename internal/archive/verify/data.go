@@ -69,7 +69,7 @@ type pair struct {
 	name         seal.Name
 	data         dataFile
 	sealedEnd    int64
-	sealedRows   int64
+	sealedLines  int64
 	mismatches   []Finding
 	badLines     *unsealedRange
 	badLinesHash hash.Hash
@@ -134,14 +134,14 @@ func (v *verifier) checkBatch(p *pair, r *seal.Record) error {
 	v.partial = v.partial[:0]
 	_, sum, err := p.data.next(r.Length, v.buf, v.readEvents)
 	p.sealedEnd = r.Offset + r.Length
-	p.sealedRows = r.Line + r.Lines
+	p.sealedLines = r.Line + r.Lines
 	if sum == r.SHA256 {
 		v.report.Events += r.Lines
 	} else if n := len(p.mismatches); n > 0 && (p.mismatches[n-1].LastLine == r.Line || n == 100) {
-		p.mismatches[n-1].LastLine = p.sealedRows
+		p.mismatches[n-1].LastLine = p.sealedLines
 	} else {
 		p.mismatches = append(p.mismatches, Finding{
-			Kind: Altered, File: p.name.Data(), FirstLine: r.Line + 1, LastLine: p.sealedRows, Message: "the lines do not match their seal",
+			Kind: Altered, File: p.name.Data(), FirstLine: r.Line + 1, LastLine: p.sealedLines, Message: "the lines do not match their seal",
 		})
 	}
 	return err
@@ -171,17 +171,19 @@ func (v *verifier) endData(p *pair) error {
 	if p.data.damaged {
 		v.addf(Altered, p.name.Data()+".gz", "the gzip stream is damaged")
 	}
+	// An edit that changed the file's length makes every later batch mismatch too.
+	// Those have only moved, so the finding is narrowed to where the edit ends.
 	if shift := p.data.offset - p.sealedEnd; len(p.mismatches) > 0 && shift != 0 {
 		last := &p.mismatches[len(p.mismatches)-1]
 		end, err := v.lastMismatch(p.name, shift)
 		if err != nil {
 			return err
 		}
-		if end < last.LastLine && last.LastLine == p.sealedRows { // what follows has only moved
+		if end < last.LastLine && last.LastLine == p.sealedLines {
 			last.LastLine = max(end, last.FirstLine)
 			v.unsealed = v.unsealed[:unsealed]
 		}
-		if lost := p.sealedRows - p.data.lines; lost > 0 {
+		if lost := p.sealedLines - p.data.lines; lost > 0 {
 			last.Kind = Missing
 			last.Message = fmt.Sprintf("%d of the sealed lines in this range are gone", lost)
 		}

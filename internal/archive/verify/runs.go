@@ -22,10 +22,8 @@ type run struct {
 	seen                 seqset.Set
 	explained            seqset.Set // by the gaps of producers
 
-	// A gap of the sink names places in the stream, which could have held any run's
-	// events up to the one that follows the gap. So it explains the holes below that seq.
-	explainedBelow uint64
-	sinkGaps       int // how many of the verifier's have been applied to this run
+	explainedBelow uint64 // the gaps of the sink explain the holes below this seq
+	sinkGaps       int    // how many of the verifier's have been applied to this run
 }
 
 // readEvents takes sealed data in pieces of any size.
@@ -91,6 +89,7 @@ func quickKeys(line []byte) (id []byte, seq uint64, ok bool) {
 	if len(line) == 0 {
 		return nil, 0, false
 	}
+	// The head ends in ,"runId":"ID","seq":DIGITS and is read from its end.
 	head, ok := bytes.CutSuffix(line[:1+max(bytes.IndexByte(line[1:], '{'), 0)], []byte(`,"subject":`))
 	digits := len(head)
 	for digits > 0 && head[digits-1] >= '0' && head[digits-1] <= '9' {

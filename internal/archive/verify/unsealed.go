@@ -48,7 +48,7 @@ func (v *verifier) endBadLines(p *pair) {
 	}
 }
 
-const crashHint = "a crash looks the same, and starting the shipper settles it"
+const crashHint = "a crash looks the same, until the shipper starts again"
 
 // checkUnsealed makes a finding of each unsealed range. Live says that a shipper has the archive open.
 func (v *verifier) checkUnsealed(live bool) {
@@ -77,7 +77,7 @@ func (v *verifier) checkUnsealed(live bool) {
 		v.add(f)
 	}
 	for _, e := range v.abandoned {
-		if name, _ := seal.ParseName(e.File); !v.onRecord(name) {
+		if name, _ := seal.ParseName(e.File); !v.wasPruned(name) {
 			v.addf(Altered, e.File, "%d bytes that were marked as abandoned have since been changed or removed", e.Length)
 		}
 	}

@@ -63,7 +63,7 @@ func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
 		err := v.checkAll(ctx)
 		// A shipper that stopped, recovered or pruned meanwhile can make a sound
 		// archive look faulty to one pass.
-		if err == nil && v.report.OK || attempt == 4 || ctx.Err() != nil || !v.overtaken(before, listing(dir)) {
+		if err == nil && v.report.OK || attempt == 4 || ctx.Err() != nil || !v.changedDuringPass(before, listing(dir)) {
 			return v.report, err
 		}
 	}
@@ -83,8 +83,8 @@ func listing(dir string) map[string]int64 {
 	return sizes
 }
 
-// overtaken reports whether the directory changed during the pass in a way that could explain its faults.
-func (v *verifier) overtaken(before, after map[string]int64) bool {
+// changedDuringPass reports whether the directory changed during the pass in a way that could explain its faults.
+func (v *verifier) changedDuringPass(before, after map[string]int64) bool {
 	for file := range before {
 		if _, still := after[file]; !still {
 			return true

@@ -58,7 +58,8 @@ func (ev *Event) writeHead(r *slog.Record) {
 		ev.violate("time", event.Invalid)
 	}
 
-	b := append(ev.buf, `{"time":`...)
+	b := ev.buf
+	b = append(b, `{"time":`...)
 	b = ev.clock.append(b, when)
 	b = append(b, `,"level":"`...)
 	b = append(b, r.Level.String()...)
@@ -68,13 +69,14 @@ func (ev *Event) writeHead(r *slog.Record) {
 	b = append(b, ev.Action...)
 	b = append(b, `","outcome":"`...)
 	b = append(b, ev.Outcome...)
-	ev.buf = append(b, '"')
+	b = append(b, '"')
+	ev.buf = b
 }
 
 // presentTime returns the time of day. A record's time that has a monotonic
 // reading came from the clock just now, so the clock need not be asked again.
 func presentTime(recorded time.Time) time.Time {
-	if recorded != recorded.Round(0) { //nolint:staticcheck // Equal ignores just that reading
+	if recorded != recorded.Round(0) { // Round strips that reading, and Equal would ignore it
 		return recorded
 	}
 	return time.Now()

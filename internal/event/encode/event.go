@@ -111,11 +111,11 @@ func (ev *Event) writeEnd(msg string) {
 }
 
 func (ev *Event) writeDefaultMessage() {
-	b := append(ev.buf, `"audit `...)
-	b = append(b, ev.Action...)
-	b = append(b, ' ')
-	b = append(b, ev.Outcome...)
-	ev.buf = append(b, '"')
+	ev.buf = append(ev.buf, `"audit `...)
+	ev.buf = append(ev.buf, ev.Action...)
+	ev.buf = append(ev.buf, ' ')
+	ev.buf = append(ev.buf, ev.Outcome...)
+	ev.buf = append(ev.buf, '"')
 }
 
 func (ev *Event) insertPayload() {

@@ -70,8 +70,8 @@ func mayBeMarker(key string) bool {
 }
 
 // mark returns whether a record is an audit record after the attribute a, given
-// that it was marked or not before: the last marker wins. Renamed are the keys
-// that Config.Rename turns into "audit".
+// that it was marked or not before: the last marker wins. The list renamed has the
+// keys that Config.Rename turns into "audit".
 func mark(a slog.Attr, marked bool, renamed []string, depth int) bool {
 	if a.Key == "" {
 		if catalog.AsTyped(a.Value) != nil {

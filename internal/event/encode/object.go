@@ -25,8 +25,11 @@ func (ev *Event) writeDetails(plan *catalog.Plan, claimed string) {
 	if plan != nil {
 		fields = plan.Fields
 	}
-	if !ev.Unclassified() && ev.tryPlainObject(opening, fields, ev.in.details) {
-		return
+	if !ev.Unclassified() {
+		done := ev.tryPlainObject(opening, fields, ev.in.details)
+		if done {
+			return
+		}
 	}
 	slots := ev.assignDetails(fields)
 	start := len(ev.buf)
@@ -62,7 +65,8 @@ func (ev *Event) writeSection(name, opening string, fields []catalog.Field, attr
 	if len(attrs) == 0 {
 		return false
 	}
-	if ev.tryPlainObject(opening, fields, attrs) {
+	done := ev.tryPlainObject(opening, fields, attrs)
+	if done {
 		return true
 	}
 	return ev.writeUnlessEmpty(name, opening, fields, ev.assign(name, fields, attrs))
@@ -112,8 +116,7 @@ func (ev *Event) tryPlainObject(opening string, fields []catalog.Field, attrs []
 			plain = !f.Required
 			continue
 		}
-		v := &attrs[0].Value
-		plain = v.Kind() == slog.KindString && ev.tryPlainMember(f, v.String())
+		plain = ev.tryPlainMember(f, &attrs[0].Value)
 		attrs = attrs[1:]
 	}
 	if !plain || len(attrs) > 0 {
@@ -166,12 +169,10 @@ func (ev *Event) undeclared(object string, a slog.Attr) {
 func (ev *Event) writeMembers(name string, fields []catalog.Field, slots []slog.Value, keepEmpty bool) (empty bool) {
 	ev.path = append(ev.path, name)
 	for i := range fields {
-		f, v := &fields[i], slots[i]
-		if v.Kind() == slog.KindString && ev.tryPlainMember(f, v.String()) {
-			continue
-		}
-		if f.Required || !value.IsNull(v) {
-			ev.writeMember(f, v, keepEmpty)
+		f, v := &fields[i], &slots[i]
+		done := ev.tryPlainMember(f, v)
+		if !done && (f.Required || !value.IsNull(*v)) {
+			ev.writeMember(f, *v, keepEmpty)
 		}
 	}
 	ev.path = ev.path[:len(ev.path)-1]
@@ -183,20 +184,22 @@ func (ev *Event) writeMembers(name string, fields []catalog.Field, slots []slog.
 
 // writeOptional writes a top-level member unless it is empty.
 func (ev *Event) writeOptional(f *catalog.Field, v slog.Value) {
-	if v.Kind() == slog.KindString {
-		if s := v.String(); s == "" || ev.tryPlainMember(f, s) {
-			return
-		}
+	if v.Kind() == slog.KindString && v.String() == "" {
+		return
 	}
-	if !value.IsNull(v) {
+	done := ev.tryPlainMember(f, &v)
+	if !done && !value.IsNull(v) {
 		ev.writeMember(f, v, false)
 	}
 }
 
 // tryPlainMember is the quick way for most members: text that can be copied as
 // it is. For any other it writes nothing and returns false.
-func (ev *Event) tryPlainMember(f *catalog.Field, s string) bool {
-	b := ev.buf
+func (ev *Event) tryPlainMember(f *catalog.Field, v *slog.Value) bool {
+	if v.Kind() != slog.KindString {
+		return false
+	}
+	s, b := v.String(), ev.buf
 	if s == "" || len(s) > f.Max || f.Enum != nil || len(b)+len(s) > ev.limit || !redact.IsPlain(s) {
 		return false
 	}

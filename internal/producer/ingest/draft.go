@@ -11,6 +11,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/event/value"
 	"github.com/slogtrail/slogtrail/internal/text"
@@ -101,36 +102,29 @@ func (in *Ingester) draftOf(object gjson.Result) *draft {
 		}
 	}
 	plan := in.catalog.Lookup(in.actionOf(object))
-	var before, after gjson.Result
 	mayNameOtherParty := otherPartyTest(object)
-	object.ForEach(func(key, value gjson.Result) bool {
+	var before, after gjson.Result
+	object.ForEach(func(key, v gjson.Result) bool {
 		folded := text.Fold(key.Str)
-		to, known := spellings[folded]
-		// A detail that the action declares wins over a flat spelling such as "path",
-		// but not over a top-level key of the event such as "time".
-		isTopLevel := encode.IsEnvelopeKey(key.Str) || known && !strings.Contains(to, ".")
-		declared := plan != nil && plan.Field(key.Str) != nil && !isTopLevel
+		to := spellings[folded]
 		switch {
 		case in.consumed[key.Str]: // a --map takes it, below
-		case folded == "source" && value.IsObject(): // slog's place in the code
-		case declared:
-			d.set("details."+key.Str, value)
-		case known && strings.HasPrefix(to, "subject") && mayNameOtherParty(folded):
-			d.others = append(d.others, slog.Bool(key.Str, true))
-		case known && (to != "http.status" || isStatus(value)):
-			d.set(to, value)
-			if folded == "actorkeyid" && value.Type != gjson.Null && !d.has("subject", "type") {
-				d.set("subject.type", gjson.Parse(`"apiKey"`))
-			}
-		case folded == "before" && value.IsObject():
-			before = value
-		case folded == "after" && value.IsObject():
-			after = value
+		case folded == "source" && v.IsObject(): // slog's place in the code
+		case isDeclaredDetail(plan, key.Str, to):
+			d.set("details."+key.Str, v)
+		case strings.HasPrefix(to, "subject") && mayNameOtherParty(folded):
+			d.leaveOut(key.Str)
+		case to != "" && (to != "http.status" || isStatus(v)):
+			d.setSpelled(folded, v)
+		case folded == "before" && v.IsObject():
+			before = v
+		case folded == "after" && v.IsObject():
+			after = v
 		case strings.Contains(key.Str, ".") && encode.CheckDestination(key.Str) == nil:
 			to, _ = destination(key.Str)
-			d.set(to, value)
-		case !slices.Contains(loggerKeys, folded) && value.Type != gjson.Null:
-			d.others = append(d.others, slog.Bool(key.Str, true)) // only its name goes on
+			d.set(to, v)
+		case !slices.Contains(loggerKeys, folded) && v.Type != gjson.Null:
+			d.leaveOut(key.Str)
 		}
 		return true
 	})
@@ -141,6 +135,25 @@ func (in *Ingester) draftOf(object gjson.Result) *draft {
 	d.infer(in.defaults)
 	return d
 }
+
+// isDeclaredDetail reports whether a key of the line is a detail of its action.
+// That wins over a flat spelling such as "path" for http.path, but not over a
+// top-level key of the event, such as "time".
+func isDeclaredDetail(plan *catalog.Plan, key, spelledKey string) bool {
+	isTopLevel := encode.IsEnvelopeKey(key) || spelledKey != "" && !strings.Contains(spelledKey, ".")
+	return plan != nil && plan.Field(key) != nil && !isTopLevel
+}
+
+// setSpelled sets the key that a common spelling stands for.
+func (d *draft) setSpelled(folded string, v gjson.Result) {
+	d.set(spellings[folded], v)
+	if folded == "actorkeyid" && v.Type != gjson.Null && !d.has("subject", "type") { // that name says the type too
+		d.set("subject.type", gjson.Parse(`"apiKey"`))
+	}
+}
+
+// leaveOut notes a key that has no place in an event. Only its name goes on.
+func (d *draft) leaveOut(key string) { d.others = append(d.others, slog.Bool(key, true)) }
 
 // otherPartyTest returns a test for keys that may describe someone else than the
 // subject: beside an actor, a user is often the one acted on.

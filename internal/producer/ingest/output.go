@@ -39,16 +39,16 @@ func (p *printer) Add(_ context.Context, ev *encode.Event) error {
 
 func (p *printer) Finish(context.Context) (uint64, error) { return p.seq, p.w.Flush() }
 
-// Publish returns an output to the stream. Finish gives up when nothing has been stored for as long as patience.
-func (in *Ingester) Publish(o publish.Options, spool string, patience time.Duration) Output {
+// Publish returns an output to the stream. Finish gives up when nothing has been stored for as long as idleTimeout.
+func (in *Ingester) Publish(o publish.Options, spool string, idleTimeout time.Duration) Output {
 	q := queue.New(in.encoder, queue.Options{Dir: spool, Report: o.Report})
-	return &publisher{q, publish.Start(q, o), patience}
+	return &publisher{q, publish.Start(q, o), idleTimeout}
 }
 
 type publisher struct {
-	queue    *queue.Queue
-	stop     func()
-	patience time.Duration
+	queue       *queue.Queue
+	stop        func()
+	idleTimeout time.Duration
 }
 
 func (p *publisher) Add(ctx context.Context, ev *encode.Event) error {
@@ -57,10 +57,10 @@ func (p *publisher) Add(ctx context.Context, ev *encode.Event) error {
 
 func (p *publisher) Finish(ctx context.Context) (uint64, error) {
 	const step, afterSignal = 250 * time.Millisecond, 3 * time.Second
-	// Patience runs from the last progress, so a long backlog that moves is waited for.
+	// The timeout runs from the last progress, so a long backlog that moves is waited for.
 	var published uint64
 	moved := time.Now()
-	for time.Since(moved) < p.patience {
+	for time.Since(moved) < p.idleTimeout {
 		attempt, cancel := context.WithTimeout(context.WithoutCancel(ctx), step)
 		err := p.queue.Flush(attempt)
 		cancel()
@@ -72,7 +72,7 @@ func (p *publisher) Finish(ctx context.Context) (uint64, error) {
 			moved = time.Now()
 		}
 		if ctx.Err() != nil {
-			p.patience = min(p.patience, afterSignal)
+			p.idleTimeout = min(p.idleTimeout, afterSignal)
 		}
 	}
 	p.stop()

@@ -47,7 +47,8 @@ func dial(ctx context.Context, o Options, service string, peers []string) (*conn
 	ours := []nats.Option{nats.SetCustomDialer(dialer{ctx}), nats.CustomInboxPrefix(nats.InboxPrefix + service)}
 	options := slices.Concat(ours, o.NATSOptions, []nats.Option{c.configure})
 	var err error
-	if c.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...); err != nil {
+	c.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...)
+	if err != nil {
 		cancel()
 		if errors.Is(err, nats.ErrAuthorization) {
 			return nil, &failure{forbidden, err}

@@ -107,7 +107,8 @@ func (p *publisher) publishLoop(ctx context.Context) {
 // step sends what waits, or waits for something to send.
 func (p *publisher) step(ctx context.Context) (err error) {
 	if p.conn == nil {
-		if p.conn, err = dial(ctx, p.Options, p.queue.Service(), p.peers); err != nil {
+		p.conn, err = dial(ctx, p.Options, p.queue.Service(), p.peers)
+		if err != nil {
 			return err
 		}
 	}

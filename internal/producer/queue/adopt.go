@@ -65,7 +65,8 @@ func (sp *spool) takeOver(id string, started time.Time) (*run, error) {
 	if bare && time.Since(started) < time.Minute { // its owner may be about to lock it
 		return nil, nil
 	}
-	if r.lock, err = fsutil.Lock(filepath.Join(r.dir, lockName), 0); err != nil {
+	r.lock, err = fsutil.Lock(filepath.Join(r.dir, lockName), 0)
+	if err != nil {
 		return nil, err
 	}
 	if err := r.load(); err != nil {
@@ -103,7 +104,8 @@ func (r *run) load() error {
 			return fmt.Errorf("%s is in a newer format; run the release that wrote it", e.Name())
 		}
 	}
-	if r.state, err = r.disk.OpenFile(filepath.Join(r.dir, stateName), os.O_RDWR|os.O_CREATE); err != nil {
+	r.state, err = r.disk.OpenFile(filepath.Join(r.dir, stateName), os.O_RDWR|os.O_CREATE)
+	if err != nil {
 		return err
 	}
 	if !r.loadState() && first > 0 {

@@ -25,7 +25,7 @@ type reader struct {
 	segment *segment
 	used    int64
 	done    uint64      // the run's, once the batch is committed
-	holes   []event.Gap // found while reading it
+	gaps    []event.Gap // for the holes found while reading it
 }
 
 // Ready is signalled when there may be something new to read.
@@ -126,15 +126,16 @@ func (q *Queue) reportLostTail(r *run) {
 	}
 	r.queued = 0
 	if last > r.done {
-		hole := r.hole(r.done+1, last)
+		gap := r.gapFor(r.done+1, last)
 		r.done, r.damaged = last, false
-		q.lose(hole)
+		q.lose(gap)
 		r.saveState()
 		q.broadcast()
 	}
 }
 
-func (r *run) hole(first, last uint64) event.Gap {
+// gapFor returns the gap that explains a hole in the run.
+func (r *run) gapFor(first, last uint64) event.Gap {
 	gap := event.Gap{Count: last - first + 1, Reason: reasonNotSpooled, RunID: r.id, FirstSeq: first, LastSeq: last}
 	if r.damaged {
 		gap.Reason = reasonDamaged
@@ -178,7 +179,7 @@ func (rd *reader) read(unread extent) error {
 	rd.used = int64(scan(data, atEnd, s.path != "", func(record *Record) bool {
 		if record != nil && record.seq > rd.done {
 			if record.from > rd.done+1 {
-				rd.holes = append(rd.holes, r.hole(rd.done+1, record.from-1))
+				rd.gaps = append(rd.gaps, r.gapFor(rd.done+1, record.from-1))
 			}
 			rd.records = append(rd.records, *record)
 			rd.done = record.seq
@@ -240,20 +241,20 @@ func (q *Queue) Commit() {
 				s.size = 0
 			}
 		}
-		for _, hole := range rd.holes {
-			r.queued -= min(r.queued, hole.Count)
+		for _, gap := range rd.gaps {
+			r.queued -= min(r.queued, gap.Count)
 		}
 	}
 	r.queued -= min(r.queued, uint64(len(rd.records)))
 	for _, record := range rd.records {
 		if record.TooLarge {
-			rd.holes = append(rd.holes, event.Gap{Count: 1, Reason: reasonTooLarge, RunID: r.id, FirstSeq: record.seq, LastSeq: record.seq})
+			rd.gaps = append(rd.gaps, event.Gap{Count: 1, Reason: reasonTooLarge, RunID: r.id, FirstSeq: record.seq, LastSeq: record.seq})
 		} else {
 			q.stats.Published++
 		}
 	}
-	for _, hole := range rd.holes {
-		q.lose(hole)
+	for _, gap := range rd.gaps {
+		q.lose(gap)
 	}
 	if r == q.own {
 		q.queueDrops()

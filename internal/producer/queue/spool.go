@@ -15,7 +15,7 @@ import (
 const (
 	syncEvery  = 100 * time.Millisecond
 	adoptEvery = 2 * time.Second
-	retryEvery = time.Second // a spool that could not be written
+	retryEvery = time.Second // how often a spool that could not be written is tried again
 )
 
 // spool is the queue's disk side.
@@ -91,7 +91,8 @@ func (q *Queue) openRunDir() error {
 	if err != nil {
 		return err
 	}
-	if r.state, err = q.spool.disk.OpenFile(filepath.Join(dir, stateName), os.O_RDWR|os.O_CREATE); err != nil {
+	r.state, err = q.spool.disk.OpenFile(filepath.Join(dir, stateName), os.O_RDWR|os.O_CREATE)
+	if err != nil {
 		return errors.Join(err, lock.Close())
 	}
 	r.dir = dir
@@ -110,7 +111,8 @@ func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
 	s := q.own.tail()
 	if s == nil || s.path == "" || s.size >= sp.segmentBytes || sp.broken {
 		var err error
-		if s, err = q.newSegment(); err != nil {
+		s, err = q.newSegment()
+		if err != nil {
 			q.spoolFailed(err)
 			return 0
 		}
@@ -140,9 +142,9 @@ func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
 
 func (q *Queue) newSegment() (*segment, error) {
 	r := q.own
-	if _, err := os.Stat(r.dir); r.dir != "" && errors.Is(err, os.ErrNotExist) {
+	if _, err := os.Stat(r.dir); r.dir != "" && errors.Is(err, os.ErrNotExist) { // someone removed the directory
 		_ = r.state.Close()
-		_ = r.lock.Close() // someone removed the directory
+		_ = r.lock.Close()
 		r.dir, r.state = "", nil
 	}
 	if r.dir == "" {

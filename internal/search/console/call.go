@@ -71,13 +71,15 @@ var errOtherWorkspace = &refusal{http.StatusForbidden, `parameter "workspaceId":
 
 // parse reads the request's parameters, and narrows its filter to the token's workspace.
 func (k *call) parse(route route) (err error) {
-	if k.params, err = url.ParseQuery(k.r.URL.RawQuery); err != nil {
+	k.params, err = url.ParseQuery(k.r.URL.RawQuery)
+	if err != nil {
 		return &refusal{http.StatusBadRequest, "the query is malformed: " + err.Error()}
 	}
 	if names := slices.Sorted(maps.Keys(k.params)); !route.filtered && len(names) > 0 {
 		return &search.ParamError{Param: text.Cut(names[0], event.MaxNameBytes), Err: errors.New("unknown")}
 	}
-	if k.filter, err = search.Parse(k.params, time.Now(), route.params...); err != nil {
+	k.filter, err = search.Parse(k.params, time.Now(), route.params...)
+	if err != nil {
 		return err
 	}
 	if own := k.token.Workspace; own != "" {

@@ -154,7 +154,7 @@ func (c *console) tail(k *call) error {
 		if part.Len() > 0 {
 			lastSent = time.Now()
 			if err := c.send(k, &part); err != nil {
-				return nil //nolint:nilerr // the client has gone, or may no longer listen
+				return nil // the client has gone, or may no longer listen
 			}
 		}
 		if !more {

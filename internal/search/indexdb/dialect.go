@@ -66,14 +66,16 @@ func (d dialect) from(index string) string {
 
 func (db *DB) openSQLite(path string, own bool) (err error) {
 	db.dialect = sqlite
-	if path, err = filepath.Abs(path); err != nil {
+	path, err = filepath.Abs(path)
+	if err != nil {
 		return err
 	}
 	if err := fsutil.MakeDir(filepath.Dir(path)); err != nil {
 		return err
 	}
 	if own {
-		if db.lock, err = fsutil.Lock(path+".lock", time.Second); err != nil {
+		db.lock, err = fsutil.Lock(path+".lock", time.Second)
+		if err != nil {
 			return err
 		}
 	}
@@ -86,14 +88,16 @@ func (db *DB) openSQLite(path string, own bool) (err error) {
 		query := url.Values{"_pragma": append([]string{"busy_timeout(10000)"}, pragmas...), "_txlock": {"immediate"}}
 		return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}).String()
 	}
-	if db.writer, err = sql.Open("sqlite", source(
+	db.writer, err = sql.Open("sqlite", source(
 		"auto_vacuum(incremental)", "journal_mode(wal)", "synchronous(full)", "cache_size(-32768)",
 		"wal_autocheckpoint(8192)", "journal_size_limit(33554432)", "temp_store(memory)",
-	)); err != nil {
+	))
+	if err != nil {
 		return err
 	}
 	db.writer.SetMaxOpenConns(1)
-	if db.reader, err = sql.Open("sqlite", source("query_only(true)")); err != nil {
+	db.reader, err = sql.Open("sqlite", source("query_only(true)"))
+	if err != nil {
 		return err
 	}
 	db.reader.SetMaxOpenConns(readers)

@@ -49,7 +49,8 @@ func (db *DB) ready(ctx context.Context) (*meta, error) {
 		return nil, err
 	}
 	m := &meta{identity: identity}
-	if m.cursors, err = cipher.NewGCMWithRandomNonce(block); err != nil {
+	m.cursors, err = cipher.NewGCMWithRandomNonce(block)
+	if err != nil {
 		return nil, err
 	}
 	db.meta.Store(m)

@@ -123,7 +123,8 @@ func (db *DB) Tail(ctx context.Context, f search.Filter, cursor string) (arrival
 	}
 	m, from := db.meta.Load(), place{n: newest}
 	if cursor != "" {
-		if from, err = m.place(byArrival, cursor); err != nil {
+		from, err = m.place(byArrival, cursor)
+		if err != nil {
 			return nil, "", false, err
 		}
 	}

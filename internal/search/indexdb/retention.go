@@ -32,7 +32,8 @@ func (db *DB) Prune(ctx context.Context, before time.Time) (removed int64, err e
 				if err != nil {
 					return err
 				}
-				if step, err = result.RowsAffected(); err != nil {
+				step, err = result.RowsAffected()
+				if err != nil {
 					return err
 				}
 			}

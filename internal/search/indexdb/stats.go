@@ -83,7 +83,8 @@ func (db *DB) Stats(ctx context.Context, f search.Filter, top int) (*Stats, erro
 	if err != nil || top == 0 {
 		return s, err
 	}
-	if s.TopActions, err = db.top(ctx, f, search.Action, top, s.Total); err != nil {
+	s.TopActions, err = db.top(ctx, f, search.Action, top, s.Total)
+	if err != nil {
 		return s, err
 	}
 	s.TopSubjects, err = db.top(ctx, f, search.SubjectID, top, s.Total)
@@ -98,7 +99,8 @@ func (db *DB) span(ctx context.Context, f search.Filter) (first, last int64, err
 	}
 	first = search.Nanos(f.Since)
 	if f.Since.IsZero() {
-		if first, err = edge(" ORDER BY time", math.MaxInt64); err != nil {
+		first, err = edge(" ORDER BY time", math.MaxInt64)
+		if err != nil {
 			return 0, 0, err
 		}
 	}
