@@ -29,6 +29,7 @@ func (e *Encoder) writeEnvelope(ev *Event, r *slog.Record, scope *Scope) {
 	} else {
 		ev.writeOptional(&replicaField, slog.StringValue(scope.Replica))
 	}
+	ev.runIDAt = len(ev.buf)
 	ev.buf = append(ev.buf, e.runID...)
 	ev.seqAt = len(ev.buf)
 
@@ -44,6 +45,7 @@ func (e *Encoder) writeEnvelope(ev *Event, r *slog.Record, scope *Scope) {
 	ev.writeSection("target", `,"target":{`, targetFields, in.target.whole)
 	ev.writeHTTP()
 	ev.payloadAt = len(ev.buf)
+	ev.detailsAt = len(ev.buf)
 }
 
 // writeHead gives the event its id, and writes the keys from time to outcome.
@@ -63,7 +65,9 @@ func (ev *Event) writeHead(r *slog.Record) {
 	b = ev.clock.append(b, when)
 	b = append(b, `,"level":"`...)
 	b = append(b, r.Level.String()...)
-	b = append(b, `","audit":true,"v":1,"id":"`...)
+	b = append(b, `","audit":true,"v":1`...)
+	ev.idAt = len(b)
+	b = append(b, `,"id":"`...)
 	b = append(b, ev.ID[:]...)
 	b = append(b, `","action":"`...)
 	b = append(b, ev.Action...)

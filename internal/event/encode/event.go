@@ -10,10 +10,8 @@ import (
 	"time"
 
 	"github.com/oklog/ulid/v2"
-	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/event/value"
 	"github.com/slogtrail/slogtrail/internal/text"
 )
 
@@ -30,9 +28,12 @@ type Event struct {
 
 	buf []byte
 	// Places in buf.
+	idAt      int // where the member id begins
+	runIDAt   int // where the member runId begins
 	seqAt     int // where the digits of seq go; the subject follows
 	whoEnd    int // the end of subject and workspace
 	payloadAt int // where a payload goes
+	detailsAt int // where the details go, which is after any payload
 	repeatsAt int // where repeats and violations go
 	ip        string
 	secrets   *secrets
@@ -130,25 +131,8 @@ func (ev *Event) insertPayload() {
 	}
 	member := append([]byte(key), payload...)
 	ev.buf = slices.Insert(ev.buf, ev.payloadAt, member...)
+	ev.detailsAt += len(member)
 	ev.repeatsAt += len(member)
-}
-
-// Cleaned returns the event as a record for the ordinary log: what passed
-// validation, without the payload and the keys that the record itself has.
-func (ev *Event) Cleaned(original *slog.Record) slog.Record {
-	r := slog.NewRecord(original.Time, original.Level, "", original.PC)
-	line := ev.AppendTo(make([]byte, 0, ev.Len()), 0)
-	gjson.ParseBytes(line).ForEach(func(key, v gjson.Result) bool {
-		switch key.Str {
-		case "time", "level", "v", "runId", "seq", "payload":
-		case "msg":
-			r.Message = v.Str
-		default:
-			r.AddAttrs(slog.Attr{Key: key.Str, Value: value.FromJSON(v)})
-		}
-		return true
-	})
-	return r
 }
 
 // newID returns a ULID. The runtime's generator is ChaCha8 and takes no lock.
