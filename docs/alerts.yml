@@ -8,6 +8,10 @@ groups:
       - alert: AuditEventsWaiting
         expr: slogaudit_oldest_queued_age_seconds > 120
         annotations: {summary: "{{ $labels.instance }} cannot reach the stream; its log names the cause"}
+      - alert: AuditEventsOnlyInMemory
+        expr: increase(slogaudit_unspooled_total[5m]) > 0
+        for: 10m
+        annotations: {summary: "The spool of {{ $labels.instance }} is stalled, full or broken, so a crash would lose events"}
       - alert: AuditEventsUnclassified
         expr: increase(slogaudit_unclassified_total[10m]) > 0
         annotations: {summary: "{{ $labels.instance }} logs actions that its catalog lacks; see slogtrail query --action audit.unclassified"}

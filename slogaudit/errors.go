@@ -3,10 +3,6 @@ package slogaudit
 import (
 	"errors"
 	"fmt"
-	"io"
-	"strings"
-	"sync"
-	"time"
 
 	"github.com/slogtrail/slogtrail/internal/producer/queue"
 )
@@ -50,49 +46,21 @@ func (t *trail) panicError(p any) error {
 	return fmt.Errorf("slogaudit: recovered from a panic in a log call: %s", t.encoder.Redact(fmt.Sprint(p)))
 }
 
+// leftError is the result of Close. It names the worst that has become of any event.
+func leftError(left queue.Left, cause error) error {
+	switch {
+	case left.Lost > 0:
+		return fmt.Errorf("slogaudit: %d events that were only in memory are lost, unless the stream stored them without confirming it: %w",
+			left.Lost+left.Stuck, cause)
+	case left.Stuck > 0:
+		return fmt.Errorf("slogaudit: %d events are only in memory, and are lost if the program ends before the spool's disk answers: %w",
+			left.Stuck, cause)
+	case left.MoreRuns:
+		return fmt.Errorf("slogaudit: at least %d events stay in the spool for the next start: %w", left.Spooled, cause)
+	case left.Spooled > 0:
+		return fmt.Errorf("slogaudit: %d events stay in the spool for the next start: %w", left.Spooled, cause)
+	}
+	return nil
+}
+
 func nextError(err error) error { return fmt.Errorf("slogaudit: write to the ordinary log: %w", err) }
-
-// stderrReporter is the default OnError. Violations have an allowance of their
-// own, so that a stream of them cannot hide an outage.
-type stderrReporter struct {
-	out io.Writer
-
-	mu                 sync.Mutex
-	violations, others allowance
-}
-
-// allowance counts the lines of one minute.
-type allowance struct {
-	since          time.Time
-	lines, skipped int
-}
-
-const linesPerMinute = 10
-
-// report writes err as one line, unless the minute's allowance is used up.
-func (s *stderrReporter) report(err error) {
-	a := &s.others
-	if _, ok := errors.AsType[*ViolationError](err); ok {
-		a = &s.violations
-	}
-	s.mu.Lock()
-	if time.Since(a.since) > time.Minute {
-		a.since = time.Now()
-		a.lines = 0
-	}
-	a.lines++
-	if a.lines > linesPerMinute {
-		a.skipped++
-		s.mu.Unlock()
-		return
-	}
-	skipped := a.skipped
-	a.skipped = 0
-	s.mu.Unlock()
-
-	line := strings.ReplaceAll(err.Error(), "\n", "; ")
-	if skipped > 0 {
-		line += fmt.Sprintf(" (%d earlier messages were not shown)", skipped)
-	}
-	fmt.Fprintln(s.out, line)
-}

@@ -106,17 +106,22 @@ func (h *Handler) Emit(ctx context.Context, msg string, attrs ...slog.Attr) erro
 // log. Seq is zero if the event was dropped, or only counted as a repeat.
 func (h *Handler) audit(ctx context.Context, r *slog.Record, mayCoalesce bool) (seq uint64, unclassified bool, err error) {
 	t := h.trail
+	enqueued := false
 	defer func() {
-		if p := recover(); p != nil {
-			t.report(t.panicError(p))
-			if seq == 0 { // else it came from the ordinary log, and the event is safe
-				err = t.panicError(p)
-			}
+		p := recover()
+		if p == nil {
+			return
 		}
+		if !enqueued { // else it came from the ordinary log, and the event is safe
+			t.queue.NotePanic()
+			err = t.panicError(p)
+		}
+		t.report(t.panicError(p))
 	}()
 	ev := t.encoder.Encode(ctx, &h.bound, r)
 	defer ev.Release()
 	seq, err = t.enqueue(ev, mayCoalesce)
+	enqueued = true
 	unclassified = ev.Unclassified()
 	t.noteViolations(ev)
 	if err := h.passOnAudit(ctx, r, ev); err != nil {
@@ -142,7 +147,8 @@ func (h *Handler) Flush(ctx context.Context) error { return h.trail.flush(ctx) }
 
 // Close flushes, for 5 seconds at most if ctx has no deadline, and stops the
 // handler. The error says how many events are left; with a spool they stay
-// there for the next handler. Later calls return the same result.
+// there for the next handler. Once ctx has ended it waits for the spool's disk
+// for 150 ms at most. Later calls return the same result.
 func (h *Handler) Close(ctx context.Context) error { return h.trail.close(ctx) }
 
 // Stats is a snapshot of a handler's counters.
@@ -158,7 +164,15 @@ type Stats struct {
 	Unclassified uint64
 	// Dropped counts the events that will never arrive.
 	Dropped uint64
+	// SpoolStalls counts the times that a write to the spool was overdue, so
+	// that log calls stopped waiting for it.
+	SpoolStalls uint64
+	// Unspooled counts the events that only memory held when their log call
+	// returned, since the spool was stalled or could not be written. They are
+	// not lost unless the process ends first.
+	Unspooled uint64
 	// Queued is how many events wait now, and OldestAge how long the first has.
+	// Of processes that have ended, they cover the few that are being delivered.
 	Queued    uint64
 	OldestAge time.Duration
 }
@@ -169,6 +183,7 @@ func (h *Handler) Stats() Stats {
 	return Stats{
 		Accepted: s.Accepted, Published: s.Published,
 		Invalid: h.trail.invalid.Load(), Unclassified: h.trail.unclassified.Load(),
-		Dropped: s.Dropped, Queued: s.Queued, OldestAge: s.OldestAge,
+		Dropped: s.Dropped, SpoolStalls: s.Stalls, Unspooled: s.Unspooled,
+		Queued: s.Queued, OldestAge: s.OldestAge,
 	}
 }

@@ -158,6 +158,20 @@ func TestAnAuditCallNeverPanics(t *testing.T) {
 	Lacks(t, f.events()[1], "0001-01-01")
 }
 
+type explodingContext struct{ context.Context }
+
+func (explodingContext) Value(any) any { panic("boom") }
+
+func TestAPanicBeforeTheEventIsMadeLeavesACountAndAGap(t *testing.T) {
+	f := open(t, slogaudit.Options{SpoolDir: t.TempDir()})
+	f.log.InfoContext(explodingContext{t.Context()}, "", login)
+	Fails(t, f.Emit(explodingContext{t.Context()}, "", login), "panic", "boom")
+	f.log.Info("", login)
+	Equal(t, "events", Pluck(f.events(), "[seq,details.reason,details.firstSeq]"), []string{`[2,"panic",1]`, `[4,"panic",3]`, `[5]`})
+	Equal(t, "dropped", f.Stats().Dropped, 2)
+	Equal(t, "reports", f.errors.Count("recovered from a panic"), 2)
+}
+
 func TestSeqIsTheOrderOfArrivalUnderConcurrency(t *testing.T) {
 	f := open(t, slogaudit.Options{SpoolDir: t.TempDir()})
 	var wg sync.WaitGroup
@@ -250,10 +264,10 @@ func TestFlushAdoptsFromAReplicaThatEndedMeanwhile(t *testing.T) {
 
 func TestNewRefusesWhatCouldNeverWork(t *testing.T) {
 	_, err := slogaudit.New(slogaudit.Options{
-		URL: "nats://user:p%zz@host", SubjectPrefix: "a.*", MaxQueueBytes: -1, Rename: map[string]string{"x": "subject.secret"},
+		URL: "nats://user:p%zz@host", SubjectPrefix: "a.*", MaxQueueBytes: -1, MaxSpoolBytes: 100, Rename: map[string]string{"x": "subject.secret"},
 		Coalesce: map[string]time.Duration{"no.such": time.Second},
 	})
-	Fails(t, err, "NATS URL", "subject prefix", "MaxQueueBytes", "subject.secret", "no.such")
+	Fails(t, err, "NATS URL", "subject prefix", "MaxQueueBytes", "MaxSpoolBytes", "subject.secret", "no.such")
 	Lacks(t, err.Error(), "p%zz")
 	_, err = slogaudit.New(slogaudit.Options{URL: nowhere(t), NATSOptions: []nats.Option{nats.RootCAs("no-such-file")}})
 	Fails(t, err, "no-such-file")

@@ -10,8 +10,9 @@
 //
 //	log.InfoContext(ctx, "key issued", actions.APIKeyCreate.Success(actions.APIKeyCreateDetails{KeyID: id}))
 //
-// A log call makes no network call, never waits for NATS and never panics. Only
-// the fields that the catalog declares reach an event.
+// A log call makes no network call, never waits for NATS and never panics. It
+// waits for the spool's disk only for about 100 ms, and then no more. Only the
+// fields that the catalog declares reach an event.
 package slogaudit
 
 import (
@@ -44,9 +45,13 @@ type Options struct {
 	// survive a crash. Replicas of one service may share it. If it is empty,
 	// events wait in memory.
 	SpoolDir string
-	// MaxQueueBytes bounds what waits: by default 1 GiB on disk or 32 MiB in
-	// memory. Beyond it, new events are dropped and an audit.gap counts them.
+	// MaxQueueBytes bounds this handler's events that wait: by default 1 GiB on disk
+	// or 32 MiB in memory. Beyond it, new events are dropped and an audit.gap counts them.
 	MaxQueueBytes int64
+	// MaxSpoolBytes bounds SpoolDir as a whole, with what other processes, living
+	// or ended, keep there. At the limit the spool is like a full disk: events
+	// wait in memory. Zero sets no limit.
+	MaxSpoolBytes int64
 
 	// Catalog is the actions that may be logged; by default actions.Catalog().
 	Catalog *schema.Catalog

@@ -53,21 +53,32 @@ func newTrail(o Options) (*trail, error) {
 	plans := catalog.Of(cmp.Or(o.Catalog, actions.Catalog()))
 	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions, Report: t.report}
 	destinationErr := destination.Check()
-	var encoderErr, coalesceErr, limitErr error
+	var encoderErr, coalesceErr error
 	t.encoder, encoderErr = encode.New(encode.Config{
 		Catalog: plans, Service: cmp.Or(o.Service, programName()), ReplicaID: o.ReplicaID,
 		Rename: o.Rename, Redaction: encode.Redaction(o.Redaction), IDs: o.ContextIDs,
 	})
 	t.floods, coalesceErr = newCoalescer(plans, o.Coalesce, func(ev *encode.Event) { t.queue.Force(ev) })
-	if o.MaxQueueBytes < 0 {
-		limitErr = errors.New("MaxQueueBytes is negative")
-	}
-	if err := errors.Join(destinationErr, encoderErr, coalesceErr, limitErr); err != nil {
+	if err := errors.Join(destinationErr, encoderErr, coalesceErr, checkLimits(o)); err != nil {
 		return nil, fmt.Errorf("slogaudit: %w", err)
 	}
-	t.queue = queue.New(t.encoder, queue.Options{Dir: o.SpoolDir, MaxBytes: o.MaxQueueBytes, Report: t.report})
+	t.queue = queue.New(t.encoder, queue.Options{
+		Dir: o.SpoolDir, MaxBytes: o.MaxQueueBytes, MaxDirBytes: o.MaxSpoolBytes, Report: t.report,
+	})
 	t.stopPublishing = publish.Start(t.queue, destination)
 	return t, nil
+}
+
+func checkLimits(o Options) error {
+	const minSpoolBytes = 64 << 10 // a run's directory and a few events
+	var errs []error
+	if o.MaxQueueBytes < 0 {
+		errs = append(errs, errors.New("MaxQueueBytes is negative"))
+	}
+	if o.MaxSpoolBytes != 0 && o.MaxSpoolBytes < minSpoolBytes {
+		errs = append(errs, fmt.Errorf("MaxSpoolBytes is %d; it must be 0, for no limit, or at least %d", o.MaxSpoolBytes, minSpoolBytes))
+	}
+	return errors.Join(errs...)
 }
 
 func programName() string {
@@ -155,14 +166,10 @@ func (t *trail) close(ctx context.Context) error {
 		t.floods.flush(true)
 		cause := t.queue.Flush(ctx)
 		t.stopPublishing()
-		spooled, lost := t.queue.Close()
-		cause = cmp.Or(cause, ErrClosed)
-		switch {
-		case lost > 0:
-			t.closeErr = fmt.Errorf("slogaudit: %d events that were only in memory are lost: %w", lost, cause)
+		left := t.queue.Close(ctx)
+		t.closeErr = leftError(left, cmp.Or(cause, ctx.Err(), ErrClosed))
+		if left.Lost > 0 || left.Stuck > 0 {
 			t.report(t.closeErr) // a deferred Close usually drops its error
-		case spooled > 0:
-			t.closeErr = fmt.Errorf("slogaudit: %d events stay in the spool for the next start: %w", spooled, cause)
 		}
 	})
 	return t.closeErr

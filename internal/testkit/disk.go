@@ -1,10 +1,12 @@
 package testkit
 
 import (
+	"cmp"
 	"errors"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"syscall"
 	"testing"
@@ -16,12 +18,56 @@ import (
 type Disk struct {
 	mu     sync.Mutex
 	fault  func(op, path string) error
+	before func(op, path string) error
 	synced map[string][]byte
 	named  map[string]bool // its directory was synced after it was created
+
+	forgetful bool
+	forgotten map[string][2]int64 // the bytes of a file that no sync reaches until they are written again
 }
 
 // NewDisk returns a disk that works.
-func NewDisk() *Disk { return &Disk{synced: map[string][]byte{}, named: map[string]bool{}} }
+func NewDisk() *Disk {
+	return &Disk{synced: map[string][]byte{}, named: map[string]bool{}, forgotten: map[string][2]int64{}}
+}
+
+// Before has f run before each "open", "read", "write" and "sync". It may take
+// its time, as a slow disk does. If it fails, the call does nothing.
+func (d *Disk) Before(f func(op, path string) error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.before = f
+}
+
+func (d *Disk) begin(op, path string) error {
+	d.mu.Lock()
+	before := d.before
+	d.mu.Unlock()
+	if before == nil {
+		return nil
+	}
+	return before(op, path)
+}
+
+// Freeze makes every call wait until thaw is called, or only the given kinds.
+func (d *Disk) Freeze(ops ...string) (thaw func()) {
+	thawed := make(chan struct{})
+	d.Before(func(op, _ string) error {
+		if len(ops) == 0 || slices.Contains(ops, op) {
+			<-thawed
+		}
+		return nil
+	})
+	return sync.OnceFunc(func() { close(thawed) })
+}
+
+// ForgetAtFailedSync makes the disk behave as Linux does: what was appended before
+// a sync that failed counts as clean, so a later sync succeeds without storing it.
+func (d *Disk) ForgetAtFailedSync() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.forgetful = true
+}
 
 // Fail has f decide on each "write" and "sync". A write that fails is done half.
 func (d *Disk) Fail(f func(op, path string) error) {
@@ -51,6 +97,9 @@ func (d *Disk) check(op, path string) error {
 
 // OpenFile implements fsutil.Disk.
 func (d *Disk) OpenFile(path string, flag int) (fsutil.File, error) {
+	if err := d.begin("open", path); err != nil {
+		return nil, err
+	}
 	f, err := fsutil.OS{}.OpenFile(path, flag)
 	if err != nil {
 		return nil, err
@@ -65,7 +114,7 @@ func (d *Disk) OpenFile(path string, flag int) (fsutil.File, error) {
 
 // SyncDir implements fsutil.Disk.
 func (d *Disk) SyncDir(dir string) error {
-	if err := d.check("sync", dir); err != nil {
+	if err := cmp.Or(d.begin("sync", dir), d.check("sync", dir)); err != nil {
 		return err
 	}
 	d.mu.Lock()
@@ -106,7 +155,17 @@ type file struct {
 	path string
 }
 
+func (f *file) ReadAt(b []byte, offset int64) (int, error) {
+	if err := f.disk.begin("read", f.path); err != nil {
+		return 0, err
+	}
+	return f.File.ReadAt(b, offset)
+}
+
 func (f *file) Write(b []byte) (int, error) {
+	if err := f.disk.begin("write", f.path); err != nil {
+		return 0, err
+	}
 	if err := f.disk.check("write", f.path); err != nil {
 		n, _ := f.File.Write(b[:len(b)/2])
 		return n, err
@@ -115,21 +174,37 @@ func (f *file) Write(b []byte) (int, error) {
 }
 
 func (f *file) WriteAt(b []byte, offset int64) (int, error) {
+	if err := f.disk.begin("write", f.path); err != nil {
+		return 0, err
+	}
 	if info, err := f.Stat(); err == nil && offset+int64(len(b)) > info.Size() {
 		if err := f.disk.check("write", f.path); err != nil {
 			return 0, err
 		}
 	}
+	f.disk.mu.Lock()
+	if lost := f.disk.forgotten[f.path]; offset <= lost[0] {
+		f.disk.forgotten[f.path] = [2]int64{max(lost[0], offset+int64(len(b))), lost[1]}
+	}
+	f.disk.mu.Unlock()
 	return f.File.WriteAt(b, offset)
 }
 
 func (f *file) Sync() error {
-	if err := f.disk.check("sync", f.path); err != nil {
+	d := f.disk
+	err := cmp.Or(d.begin("sync", f.path), d.check("sync", f.path))
+	content, _ := os.ReadFile(f.path) // it may have been removed
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if err != nil {
+		if d.forgetful {
+			d.forgotten[f.path] = [2]int64{int64(len(d.synced[f.path])), int64(len(content))}
+		}
 		return err
 	}
-	content, _ := os.ReadFile(f.path) // it may have been removed
-	f.disk.mu.Lock()
-	defer f.disk.mu.Unlock()
-	f.disk.synced[f.path] = content
+	if lost := d.forgotten[f.path]; lost[0] < lost[1] && lost[1] <= int64(len(content)) {
+		clear(content[lost[0]:lost[1]])
+	}
+	d.synced[f.path] = content
 	return nil
 }

@@ -21,6 +21,8 @@ func NewCollector(h *slogaudit.Handler) prometheus.Collector {
 		send(prometheus.CounterValue, "invalid_total", "Audit records that broke a rule and were repaired.", float64(s.Invalid))
 		send(prometheus.CounterValue, "unclassified_total", "Audit records with no known action or no outcome.", float64(s.Unclassified))
 		send(prometheus.CounterValue, "dropped_total", "Events that will never arrive.", float64(s.Dropped))
+		send(prometheus.CounterValue, "spool_stalls_total", "Times that log calls stopped waiting for the spool's disk.", float64(s.SpoolStalls))
+		send(prometheus.CounterValue, "unspooled_total", "Events that only memory held when their log call returned.", float64(s.Unspooled))
 		send(prometheus.GaugeValue, "queued_events", "Events that wait for the stream.", float64(s.Queued))
 		send(prometheus.GaugeValue, "oldest_queued_age_seconds", "How long the oldest queued event has waited.", s.OldestAge.Seconds())
 	})

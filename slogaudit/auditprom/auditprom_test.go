@@ -48,5 +48,7 @@ func ExampleNewCollector() {
 	// slogaudit_oldest_queued_age_seconds true
 	// slogaudit_published_total 0
 	// slogaudit_queued_events 1
+	// slogaudit_spool_stalls_total 0
 	// slogaudit_unclassified_total 0
+	// slogaudit_unspooled_total 0
 }

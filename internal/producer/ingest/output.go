@@ -71,34 +71,57 @@ func (p *publisher) Add(ctx context.Context, ev *encode.Event) error {
 }
 
 func (p *publisher) Finish(ctx context.Context) (uint64, error) {
+	flushing, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer giveUp()
+	go func() {
+		p.awaitStandstill(ctx, flushing.Done())
+		giveUp()
+	}()
+	_ = p.queue.Flush(flushing) // Close says what is left
+	p.stop()
+	left := p.queue.Close(flushing)
+	stats := p.queue.Stats()
+	return stats.Published, leftError(left, stats.Dropped-left.Lost)
+}
+
+// awaitStandstill returns when nothing has been stored for the idle timeout, so a
+// long backlog that moves is waited for. The end of ctx, a signal, shortens that time.
+func (p *publisher) awaitStandstill(ctx context.Context, finished <-chan struct{}) {
 	const step, afterSignal = 250 * time.Millisecond, 3 * time.Second
-	// The timeout runs from the last progress, so a long backlog that moves is waited for.
 	var published uint64
-	moved := time.Now()
-	for time.Since(moved) < p.idleTimeout {
-		attempt, cancel := context.WithTimeout(context.WithoutCancel(ctx), step)
-		err := p.queue.Flush(attempt)
-		cancel()
-		if err == nil {
-			break
+	timeout, moved := p.idleTimeout, time.Now()
+	for time.Since(moved) < timeout {
+		select {
+		case <-time.After(step):
+		case <-finished:
+			return
 		}
 		if now := p.queue.Stats().Published; now != published {
 			published = now
 			moved = time.Now()
 		}
 		if ctx.Err() != nil {
-			p.idleTimeout = min(p.idleTimeout, afterSignal)
+			timeout = min(timeout, afterSignal)
 		}
 	}
-	p.stop()
-	spooled, _ := p.queue.Close()
-	stats := p.queue.Stats()
-	var err error
-	if spooled > 0 {
-		err = fmt.Errorf("%d events are not stored yet; they stay in the spool, and the next ingest on it sends them", spooled)
+}
+
+// leftError tells apart the events that are known to be lost from those that the
+// stream has not acknowledged. It may have stored some of those all the same.
+func leftError(left queue.Left, dropped uint64) error {
+	var errs []error
+	if left.Spooled > 0 || left.MoreRuns {
+		count := fmt.Sprint(left.Spooled)
+		if left.MoreRuns {
+			count = "at least " + count
+		}
+		errs = append(errs, fmt.Errorf("%s events are not stored yet, or unconfirmed; they stay in the spool, and the next ingest on it sends them", count))
 	}
-	if stats.Dropped > 0 {
-		err = errors.Join(err, fmt.Errorf("%d events are not stored", stats.Dropped))
+	if n := left.Lost + left.Stuck; n > 0 {
+		errs = append(errs, fmt.Errorf("%d events are unconfirmed: the stream has not acknowledged them, and no spool keeps them", n))
 	}
-	return stats.Published, err
+	if dropped > 0 {
+		errs = append(errs, fmt.Errorf("%d events are not stored", dropped))
+	}
+	return errors.Join(errs...)
 }

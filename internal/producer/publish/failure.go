@@ -18,7 +18,6 @@ const (
 	forbidden
 	refused
 	tooLarge
-	unreadable
 )
 
 // failure is an error with its cause. Any other error counts as unreachable.

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cenkalti/backoff/v5"
@@ -49,7 +50,8 @@ type publisher struct {
 	queue    *queue.Queue
 	conn     *connection
 	peers    []string        // cluster members that the last connection heard of
-	waiting  []*queue.Record // of the batch in hand, those that the stream may not have
+	batch    *queue.Batch    // the one in hand
+	waiting  []*queue.Record // those of its records that are unconfirmed
 	retrying bool            // the last send failed
 	causes   map[cause]bool  // of the current outage, that have been reported
 }
@@ -113,15 +115,15 @@ func (p *publisher) step(ctx context.Context) (err error) {
 		}
 	}
 	if len(p.waiting) == 0 {
-		batch, err := p.queue.Next()
+		p.batch, err = p.queue.Next(ctx)
 		if err != nil {
-			return &failure{unreadable, err}
+			return err
 		}
-		if len(batch) == 0 {
+		if p.batch == nil {
 			return p.idle(ctx)
 		}
-		for i := range batch {
-			p.waiting = append(p.waiting, &batch[i])
+		for i := range p.batch.Records {
+			p.waiting = append(p.waiting, &p.batch.Records[i])
 		}
 	}
 	// After a failure one event finds out whether it is over, which also keeps the order.
@@ -129,16 +131,14 @@ func (p *publisher) step(ctx context.Context) (err error) {
 	if p.retrying {
 		n = 1
 	}
-	p.waiting, err = p.conn.send(ctx, p.waiting, n)
+	err = p.conn.send(ctx, p.waiting[:n])
+	p.waiting = slices.DeleteFunc(p.waiting, func(r *queue.Record) bool { return r.Fate != queue.Unconfirmed })
+	p.queue.Commit(p.batch) // also after a failure: what was acknowledged is stored
 	p.retrying = err != nil
-	if err != nil {
-		return err
+	if err == nil {
+		p.recovered()
 	}
-	p.recovered()
-	if len(p.waiting) == 0 {
-		p.queue.Commit()
-	}
-	return nil
+	return err
 }
 
 func (p *publisher) idle(ctx context.Context) error {

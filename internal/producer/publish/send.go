@@ -25,26 +25,22 @@ const (
 	minAtomic = 8 // a smaller one saves no syncs: it is staged on disk first
 )
 
-// send publishes up to n of the waiting records and returns those, in order,
-// that the stream is still not known to have.
-func (c *connection) send(ctx context.Context, waiting []*queue.Record, n int) ([]*queue.Record, error) {
-	now := time.Now()
-	var err error
+// send publishes the records, or the first of them, and sets the fate of each that it learns.
+func (c *connection) send(ctx context.Context, records []*queue.Record) error {
+	now, n := time.Now(), len(records)
 	switch {
 	case c.atomic && n >= minAtomic && now.Before(c.probe.slowUntil):
-		err = c.sendAtomic(ctx, waiting[:min(n, maxAtomic)])
+		return c.sendAtomic(ctx, records[:min(n, maxAtomic)])
 	case !c.atomic || n < probeSize || now.Before(c.probe.fastUntil):
-		err = c.sendEach(ctx, waiting[:n])
-	default:
-		err = c.sendEach(ctx, waiting[:probeSize])
-		c.probe.note(now, time.Since(now))
+		return c.sendEach(ctx, records)
 	}
-	return slices.DeleteFunc(waiting, func(r *queue.Record) bool { return r == nil }), err
+	err := c.sendEach(ctx, records[:probeSize])
+	c.probe.note(now, time.Since(now))
+	return err
 }
 
 // sendEach publishes the records without waiting between them, and then collects
-// the replies. It sets to nil each record that is stored, or dropped as too
-// large, and returns the first failure.
+// the replies. It returns the first failure.
 func (c *connection) sendEach(ctx context.Context, records []*queue.Record) error {
 	first := c.sent + 1
 	unanswered, failed := c.publishEach(records)
@@ -53,17 +49,17 @@ func (c *connection) sendEach(ctx context.Context, records []*queue.Record) erro
 		if err != nil {
 			return err
 		}
-		i := int(number - first)
-		if records[i] == nil { // a second answer, from a subscriber that replies
+		record := records[number-first]
+		if record.Fate != queue.Unconfirmed { // a second answer, from a subscriber that replies
 			continue
 		}
 		unanswered--
 		f := c.failureIn(reply)
 		switch {
 		case f == nil:
-			records[i] = nil
-		case f.cause == tooLarge && c.mayDrop(records[i]):
-			c.drop(records, i, f)
+			record.Fate = queue.Stored
+		case f.cause == tooLarge && c.mayDrop(record):
+			c.drop(record, f)
 		case failed == nil:
 			failed = f
 		}
@@ -74,13 +70,13 @@ func (c *connection) sendEach(ctx context.Context, records []*queue.Record) erro
 // publishEach stops at the first failure, and returns how many replies are due.
 func (c *connection) publishEach(records []*queue.Record) (published int, err error) {
 	header := nats.Header{nats.MsgIdHdr: {""}}
-	for i, r := range records {
+	for _, r := range records {
 		c.sent++
 		err := c.publish(r, header, c.inbox+strconv.FormatUint(c.sent, 36))
 		if errors.Is(err, nats.ErrMaxPayload) {
 			err = &failure{tooLarge, fmt.Errorf("an event of %d bytes is larger than the server's max_payload of %d", len(r.Event), c.nc.MaxPayload())}
 			if c.mayDrop(r) {
-				c.drop(records, i, err)
+				c.drop(r, err)
 				continue
 			}
 		}
@@ -109,10 +105,9 @@ func (c *connection) mayDrop(r *queue.Record) bool {
 }
 
 // drop gives up an event that can never fit, so that it does not hold up the rest. The queue records a gap.
-func (c *connection) drop(records []*queue.Record, i int, why error) {
-	c.report(fmt.Errorf("slogaudit: event %s is dropped: %w", records[i].ID, why))
-	records[i].TooLarge = true
-	records[i] = nil
+func (c *connection) drop(r *queue.Record, why error) {
+	c.report(fmt.Errorf("slogaudit: event %s is dropped: %w", r.ID, why))
+	r.Fate = queue.TooLarge
 }
 
 // sendAtomic publishes the records as one batch. If the server refuses it, as
@@ -141,7 +136,9 @@ func (c *connection) sendAtomic(ctx context.Context, records []*queue.Record) er
 	}
 	a, f := readAck(reply, c.prefix)
 	if f == nil && a.Count == len(records) {
-		clear(records)
+		for _, r := range records {
+			r.Fate = queue.Stored
+		}
 		return nil
 	}
 	// An acknowledgement without the count comes from a server that ignored the batch.

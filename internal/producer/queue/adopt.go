@@ -1,13 +1,15 @@
 package queue
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"path/filepath"
-	"strconv"
-	"strings"
+	"slices"
+	"sync"
+	"syscall"
 	"time"
 
 	"github.com/oklog/ulid/v2"
@@ -15,137 +17,187 @@ import (
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
-// adopt takes over each run in the spool whose lock nobody holds, since its process has ended.
-func (q *Queue) adopt() {
-	if q.spool != nil {
-		for _, err := range q.adoptAll() {
-			q.report(err)
-		}
-	}
+const (
+	adoptEvery = 2 * time.Second
+	// maxAdopted is how many dead runs are in hand at once. One is being
+	// delivered, while the others are being counted or removed.
+	maxAdopted = 4
+	// idsAtOnce is how many names of runs are in memory at once.
+	idsAtOnce = 1024
+	// maxComplaints is how many runs that cannot be adopted are reported.
+	maxComplaints = 100
+)
+
+// adoption is the adopter as others see it. It is guarded by the queue's lock.
+//
+// The adopter goes through the spool in passes, from the oldest run to the
+// newest, and takes over each whose lock nobody holds, since its process has ended.
+type adoption struct {
+	lookNow    chan struct{}
+	passes     uint64 // the number of the newest pass that has begun
+	cleanPass  uint64 // that of the newest which has left nothing that could be delivered
+	inHand     []*run
+	moreRuns   bool   // this pass has adopted some, and has yet to look at others
+	offered    *Batch // to the reader
+	complaints map[string]bool
 }
 
-func (q *Queue) adoptAll() (faults []error) {
-	sp := q.spool
-	sp.adopting.Lock()
-	defer sp.adopting.Unlock()
-	select {
-	case <-sp.stop:
+func (q *Queue) adopted() []*run {
+	if q.spool == nil {
 		return nil
-	default:
 	}
-	entries, _ := os.ReadDir(sp.dir) // writing to it reports what is wrong with the directory
-	for _, e := range entries {
-		id, err := ulid.ParseStrict(e.Name())
-		if err != nil || !e.IsDir() || e.Name() == q.own.id {
-			continue
-		}
-		r, err := sp.takeOver(e.Name(), id.Timestamp())
-		if err != nil && !errors.Is(err, fsutil.ErrLocked) && !errors.Is(err, os.ErrNotExist) && !sp.skipped[e.Name()] {
-			sp.skipped[e.Name()] = true
-			faults = append(faults, fmt.Errorf("slogaudit: cannot adopt the events in %s, so they stay there: %w", filepath.Join(sp.dir, e.Name()), err))
-		}
-		if r != nil {
-			q.mu.Lock()
-			q.adopted = append(q.adopted, r)
-			q.mu.Unlock()
-			q.wake()
-		}
-	}
-	return faults
+	return q.spool.inHand
 }
 
-// takeOver returns nil, and no error, for a run that has nothing to deliver.
-func (sp *spool) takeOver(id string, started time.Time) (*run, error) {
-	r := &run{id: id, dir: filepath.Join(sp.dir, id), disk: sp.disk, oldest: started}
-	entries, err := os.ReadDir(r.dir)
-	if err != nil {
-		return nil, err
-	}
-	bare := len(entries) == 0 || len(entries) == 1 && entries[0].Name() == lockName
-	if bare && time.Since(started) < time.Minute { // its owner may be about to lock it
-		return nil, nil
-	}
-	r.lock, err = fsutil.Lock(filepath.Join(r.dir, lockName), 0)
-	if err != nil {
-		return nil, err
-	}
-	if err := r.load(); err != nil {
-		if r.state != nil {
-			_ = r.state.Close()
+func (q *Queue) adoptLoop(ctx context.Context) {
+	sp := q.spool
+	for ctx.Err() == nil {
+		q.mu.Lock()
+		sp.passes++
+		q.mu.Unlock()
+
+		clean := newPass(q).run(ctx)
+
+		q.mu.Lock()
+		if clean && ctx.Err() == nil {
+			sp.cleanPass = sp.passes
+			q.broadcast()
 		}
-		return nil, errors.Join(err, r.lock.Close())
+		q.mu.Unlock()
+		select {
+		case <-time.After(adoptEvery):
+		case <-sp.lookNow:
+		case <-ctx.Done():
+		}
 	}
-	if r.queued > 0 || r.done < r.last || r.damaged {
-		r.damaged = false // the reader meets it again in its turn
-		return r, nil
-	}
-	for _, s := range r.segments {
-		s.read = s.size
-	}
-	return nil, r.release()
 }
 
-// load reads a dead run's files and counts what waits in them.
-func (r *run) load() error {
-	entries, err := os.ReadDir(r.dir)
-	if err != nil {
-		return err
-	}
-	var first uint64
-	for _, e := range entries {
-		number, isSegment := strings.CutSuffix(e.Name(), segmentSuffix)
-		switch {
-		case isSegment:
-			if r.segments == nil {
-				first, _ = strconv.ParseUint(number, 10, 64)
+// pass is one walk through the spool.
+type pass struct {
+	q        *Queue
+	places   chan struct{} // holds a token for each run in hand
+	turn     chan struct{} // closed when the newest of those is delivered
+	working  sync.WaitGroup
+	counting fileReader
+	sending  fileReader
+	clean    bool // guarded by the queue's lock
+}
+
+func newPass(q *Queue) *pass {
+	p := &pass{q: q, places: make(chan struct{}, maxAdopted), turn: make(chan struct{}), clean: true}
+	close(p.turn)
+	return p
+}
+
+// run returns when each dead run is delivered. It reports false if a fault that may pass has kept one back.
+func (p *pass) run(ctx context.Context) (clean bool) {
+	for after, more := "", true; more && ctx.Err() == nil; {
+		ids, err := oldestRuns(p.q.spool.path, after)
+		if mayPass(err) { // the writer reports what else can be wrong with the directory
+			p.complain(p.q.spool.path, err)
+		}
+		more = len(ids) == idsAtOnce
+		for _, id := range ids {
+			if id != p.q.own.id && ctx.Err() == nil {
+				p.adopt(ctx, id)
 			}
-			r.segments = append(r.segments, &segment{path: filepath.Join(r.dir, e.Name())})
-		case e.Name() != stateName && (strings.HasSuffix(e.Name(), ".events") || strings.HasPrefix(e.Name(), "state.v")):
-			return fmt.Errorf("%s is in a newer format; run the release that wrote it", e.Name())
+			after = id
 		}
 	}
-	r.state, err = r.disk.OpenFile(filepath.Join(r.dir, stateName), os.O_RDWR|os.O_CREATE)
-	if err != nil {
-		return err
-	}
-	if !r.loadState() && first > 0 {
-		r.done = first - 1 // sending an event twice is harmless
-	}
-	buf := make([]byte, readBytes)
-	for _, s := range r.segments {
-		if err := r.countWaiting(s, buf); err != nil {
-			return err
-		}
-	}
-	return nil
+	p.q.mu.Lock()
+	p.q.spool.moreRuns = p.q.spool.moreRuns && ctx.Err() != nil
+	p.q.mu.Unlock()
+	p.working.Wait()
+	return p.clean
 }
 
-func (r *run) countWaiting(s *segment, buf []byte) error {
-	f, err := r.disk.OpenFile(s.path, os.O_RDONLY)
+// adopt starts the delivery of a run, if it is dead, as soon as there is a place for it.
+func (p *pass) adopt(ctx context.Context, id string) {
+	select {
+	case p.places <- struct{}{}:
+	case <-ctx.Done():
+		return
+	}
+	path := filepath.Join(p.q.spool.path, id)
+	dead, err := p.q.takeOver(path, &p.counting)
+	if dead == nil {
+		<-p.places
+		p.complain(path, err)
+		return
+	}
+	before, delivered := p.turn, make(chan struct{})
+	p.turn = delivered
+	p.working.Go(func() {
+		<-before
+		err := dead.deliver(ctx, &p.sending)
+		close(delivered)
+		p.complain(path, dead.leave(err))
+		<-p.places
+	})
+}
+
+// complain reports, once, why a run stays in the spool.
+func (p *pass) complain(path string, err error) {
+	living := errors.Is(err, fsutil.ErrLocked)
+	if err == nil || living || errors.Is(err, os.ErrNotExist) || errors.Is(err, errStopped) {
+		return
+	}
+	q, sp := p.q, p.q.spool
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if mayPass(err) {
+		p.clean = false
+	}
+	if sp.complaints[path] || len(sp.complaints) == maxComplaints {
+		return
+	}
+	sp.complaints[path] = true
+	q.reporter.later(fmt.Errorf("slogaudit: cannot adopt the events in %s, so they stay there: %w", path, err))
+}
+
+// mayPass reports whether err is likely to end by itself, so that Flush should wait for that.
+func mayPass(err error) bool {
+	passing := []error{syscall.EIO, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.ESTALE, syscall.ETIMEDOUT}
+	return slices.ContainsFunc(passing, func(kind error) bool { return errors.Is(err, kind) })
+}
+
+// oldestRuns returns, in order, the first idsAtOnce run ids after the given one.
+func oldestRuns(spool, after string) (ids []string, err error) {
+	keepOldest := func() {
+		slices.Sort(ids)
+		ids = ids[:min(len(ids), idsAtOnce)]
+	}
+	err = forEachRun(spool, func(id string) {
+		if id > after {
+			ids = append(ids, id)
+		}
+		if len(ids) == 2*idsAtOnce {
+			keepOldest()
+		}
+	})
+	keepOldest()
+	return ids, err
+}
+
+// forEachRun visits the runs in a spool in no order, without holding all their names.
+func forEachRun(spool string, visit func(id string)) error {
+	dir, err := os.Open(spool)
 	if err != nil {
 		return err
 	}
-	defer f.Close()
+	defer dir.Close()
 	for {
-		n, err := f.ReadAt(buf, s.size)
-		atEnd := errors.Is(err, io.EOF)
-		if err != nil && !atEnd {
-			return err
-		}
-		s.size += int64(scan(buf[:n], atEnd, true, func(record *Record) bool {
-			r.damaged = record == nil
-			if record != nil && record.seq > r.done {
-				r.queued++
-				if r.queued == 1 {
-					r.oldest = record.created()
-				}
-				r.last = max(r.last, record.seq)
+		entries, err := dir.ReadDir(idsAtOnce)
+		for _, e := range entries {
+			if _, err := ulid.ParseStrict(e.Name()); err == nil && e.IsDir() {
+				visit(e.Name())
 			}
-			return true
-		}))
-		if atEnd {
-			s.synced = s.size
+		}
+		if errors.Is(err, io.EOF) {
 			return nil
+		}
+		if err != nil {
+			return err
 		}
 	}
 }

@@ -29,13 +29,22 @@ var (
 	castagnoli = crc32.MakeTable(crc32.Castagnoli)
 )
 
-// Record is a queued event. Its slices are valid until its batch is committed.
+// Fate is what has become of a record that the publisher was given.
+type Fate uint8
+
+// The fates.
+const (
+	Unconfirmed Fate = iota // the stream may have it or not
+	Stored                  // the stream has acknowledged it
+	TooLarge                // the stream can never take it
+)
+
+// Record is a queued event.
 type Record struct {
 	ID      []byte
 	Subject []byte // without the prefix
 	Event   []byte
-	// TooLarge is set by the publisher when the stream can never take the event.
-	TooLarge bool
+	Fate    Fate // set by the publisher
 
 	seq uint64
 	// from is the first seq that the record accounts for: its own, or for the
@@ -91,4 +100,45 @@ func nextFrame(b []byte, checked bool) (r Record, n int, ok bool) {
 		return r, 1 + next, false
 	}
 	return r, len(b), false
+}
+
+// scan visits the frames in data, and with nil each stretch of damage, until
+// visit returns false or, unless data is all that there is, a frame could run
+// past its end. Checked says to verify checksums. It returns the bytes used.
+func scan(data []byte, atEnd, checked bool, visit func(*Record) bool) (used int) {
+	var record Record
+	for more := true; more && used < len(data) && (atEnd || len(data)-used >= maxFrame); {
+		var n int
+		var ok bool
+		record, n, ok = nextFrame(data[used:], checked)
+		if ok {
+			more = visit(&record)
+		} else {
+			more = visit(nil)
+		}
+		used += n
+	}
+	return used
+}
+
+// The rest is for frames that have never left memory, and so are sound.
+
+func sizeOf(frames []byte) int { return frameHead + int(binary.LittleEndian.Uint32(frames[4:])) }
+
+func seqOf(frames []byte) uint64 { return binary.LittleEndian.Uint64(frames[frameHead:]) }
+
+func lastSeqOf(frames []byte) uint64 {
+	for sizeOf(frames) < len(frames) {
+		frames = frames[sizeOf(frames):]
+	}
+	return seqOf(frames)
+}
+
+// wholeFrames returns the first frames, up to a total size.
+func wholeFrames(frames []byte, limit int64) []byte {
+	n := 0
+	for n < len(frames) && int64(n+sizeOf(frames[n:])) <= limit {
+		n += sizeOf(frames[n:])
+	}
+	return frames[:n]
 }

@@ -7,19 +7,25 @@
 // holes when the reader gets to them.
 //
 // An event is done once the stream has it, or once a gap names it as lost.
+//
+// A disk can stop answering for any length of time, and a goroutine cannot be
+// called back from a file call. So no file call is made with the queue's lock
+// held, and none by the goroutine of a method's caller. Every event goes to
+// memory first (memory.go), and the spool's own goroutines do the rest:
+//
+//   - the writer copies events to files while their callers wait (write.go, handoff.go);
+//   - the syncer makes the files durable and removes delivered ones (sync.go);
+//   - the adopter delivers what dead runs have left (adopt.go, deadrun.go).
 package queue
 
 import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"log/slog"
 	"sync"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
@@ -37,61 +43,70 @@ const (
 	defaultSpoolBytes  = 1 << 30
 )
 
-// Reasons in the audit.gap events of a queue.
-const (
-	reasonFull       = "queue_full"
-	reasonDamaged    = "spool_damaged"
-	reasonNotSpooled = "not_spooled" // dropped, or only in memory, when its process died
-	reasonTooLarge   = "too_large"
-)
-
 // Options configures a queue.
 type Options struct {
-	Dir      string // empty: memory only
-	MaxBytes int64
-	Report   func(error) // never called with a lock held
-	Disk     fsutil.Disk // default: the real one
+	Dir         string      // empty: memory only
+	MaxBytes    int64       // of this run's events
+	MaxDirBytes int64       // of all runs in Dir together; zero for no limit
+	Report      func(error) // never called with a lock held
+	Disk        fsutil.Disk // default: the real one
 }
 
 // Stats is a snapshot of a queue's counters.
 type Stats struct {
 	Accepted, Published, Dropped, Queued uint64
 	OldestAge                            time.Duration
+	Stalls                               uint64 // times that callers stopped waiting for the disk
+	Unspooled                            uint64 // events that only memory held when their call returned
 }
 
-// Queue is an ordered, bounded queue of one run's events, preceded by those
-// that dead runs left in the spool.
+// Queue is an ordered, bounded queue of one run's events. Its reader also gets
+// those that dead runs left in the spool.
+//
+// The run's frames, laid end to end, form one long sequence of bytes. An offset
+// is a place in that sequence, whether memory or a file holds the bytes there.
 type Queue struct {
 	encoder   *encode.Encoder
 	service   string // as a subject token
 	maxBytes  int64
 	maxMemory int64
-	report    func(error)
+	reporter  reporter
 	ready     chan struct{}
 	spool     *spool // nil without a directory
 	reader    reader
 
-	mu       sync.Mutex
-	own      *run
-	adopted  []*run
-	bytes    int64 // own, waiting
-	inMemory int64
-	memory   memory
-	drop     event.Gap // drops that no queued event reports yet
-	lastGap  uint64    // seq of the newest gap event
-	lost     []event.Gap
-	progress chan struct{} // closed by the next commit; nil while nobody waits
-	reports  []error       // to make once the lock is released
-	stats    Stats
-	closed   bool
+	mu        sync.Mutex
+	own       run
+	last      uint64 // the highest seq given out
+	memory    memory
+	delivered int64     // the offset before which all is done
+	drop      event.Gap // drops that no queued event reports yet
+	lastGap   uint64    // seq of the newest gap event
+	lost      []event.Gap
+	progress  chan struct{} // closed by the next broadcast; nil while nobody waits
+	stats     Stats
+	closed    bool
+}
+
+// run is how far the delivery of one handler's events has come. It is guarded by the queue's lock.
+type run struct {
+	id     string
+	done   uint64   // up to this seq, each event is in the stream or reported lost
+	ahead  []uint64 // later ones that the stream has too, in ascending order
+	queued uint64
+	oldest time.Time
 }
 
 // New returns a queue for the encoder's run. A spool that cannot be used is
 // reported, not returned as an error: logging must go on.
 func New(encoder *encode.Encoder, o Options) *Queue {
 	q := &Queue{
-		encoder: encoder, service: natsconn.Token(encoder.Service), report: o.Report,
-		ready: make(chan struct{}, 1), own: &run{id: encoder.RunID},
+		encoder:  encoder,
+		service:  natsconn.Token(encoder.Service),
+		reporter: reporter{report: o.Report},
+		ready:    make(chan struct{}, 1),
+		own:      run{id: encoder.RunID},
+		reader:   reader{cursor: cursor{runID: encoder.RunID}},
 	}
 	if o.Dir == "" {
 		q.maxBytes = cmp.Or(o.MaxBytes, defaultMemoryBytes)
@@ -100,164 +115,115 @@ func New(encoder *encode.Encoder, o Options) *Queue {
 	}
 	q.maxBytes = cmp.Or(o.MaxBytes, defaultSpoolBytes)
 	q.maxMemory = min(q.maxBytes, defaultMemoryBytes)
-	q.startSpool(o.Dir, cmp.Or[fsutil.Disk](o.Disk, fsutil.OS{}))
+	q.startSpool(o)
 	return q
 }
 
 // Service returns the service's name as it appears in subjects.
 func (q *Queue) Service() string { return q.service }
 
-// unlock releases the lock, then reports what happened under it.
-func (q *Queue) unlock() {
-	reports := q.reports
-	q.reports = nil
-	q.mu.Unlock()
-	for _, err := range reports {
-		q.report(err)
-	}
-}
-
-// Append queues ev and returns its seq. With a spool, the operating system has
-// the event by then. It never waits for room.
+// Append queues ev and returns its seq. With a spool that works, the operating
+// system has the event by then, or the count of its drop. It never waits for
+// room, and for the disk only until a write is overdue.
 func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 	q.mu.Lock()
-	defer q.unlock()
 	if q.closed {
 		q.stats.Dropped++
+		q.mu.Unlock()
 		return 0, ErrClosed
 	}
-	if q.drop.Count == 0 { // once dropping has begun it goes on until its gap is queued, so that the gap is one range
-		stored := q.store(ev, q.own.last+1, false)
-		if stored {
-			q.stats.Accepted++
-			return q.own.last, nil
-		}
+	// Once dropping has begun it goes on until its gap is queued, so that the gap is one range.
+	if q.drop.Count == 0 && q.hasRoom(frameSize(q.service, ev)) {
+		q.accept(ev)
+		seq := q.last
+		q.awaitWriter()
+		q.mu.Unlock()
+		return seq, nil
 	}
-	q.own.last++
-	q.stats.Dropped++
-	if q.drop.Count == 0 {
-		q.drop = event.Gap{Reason: reasonFull, RunID: q.own.id, FirstSeq: q.own.last}
-		q.reports = append(q.reports, fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
-	}
-	q.drop.Count++
-	q.drop.LastSeq = q.own.last
-	q.own.saveState()
-	if q.bytes <= q.maxBytes/2 && q.inMemory <= q.maxMemory/2 { // the event was the problem, not the backlog
-		q.queueDrops()
+	first := q.dropOne()
+	q.awaitWriter()
+	q.mu.Unlock()
+	if first {
+		q.reporter.report(errDropping)
 	}
 	return 0, ErrFull
 }
 
-// Force queues ev even beyond the limit. The caller bounds how often it does.
+// Force queues ev even beyond the limit, and does not wait for the disk. The
+// caller bounds how often it does.
 func (q *Queue) Force(ev *encode.Event) {
 	q.mu.Lock()
-	defer q.unlock()
+	defer q.mu.Unlock()
 	if q.closed {
 		q.stats.Dropped++
 		return
 	}
 	q.queueDrops()
-	q.store(ev, q.own.last+1, true)
-	q.stats.Accepted++
+	q.accept(ev)
+	q.announce()
 }
 
-// AppendWhenRoom is Append for a single producer that would rather wait than drop.
+// AppendWhenRoom is for a single producer that would rather wait for room than
+// drop. It does not wait for the disk, so that many events share a write.
 func (q *Queue) AppendWhenRoom(ctx context.Context, ev *encode.Event) error {
 	return q.wait(ctx, func() bool {
-		stored := !q.closed && q.store(ev, q.own.last+1, q.bytes == 0)
-		if stored {
-			q.stats.Accepted++
+		empty := q.waitingBytes() == 0
+		if q.closed || !empty && !q.hasRoom(frameSize(q.service, ev)) {
+			return false
 		}
-		return stored
+		q.accept(ev)
+		q.announce()
+		return true
 	})
 }
 
-// store appends ev as the run's next event, if there is room or it is forced.
-func (q *Queue) store(ev *encode.Event, from uint64, force bool) bool {
-	size := int64(frameSize(q.service, ev))
-	if !force && q.bytes+size > q.maxBytes {
-		return false
+func (q *Queue) hasRoom(size int) bool {
+	return q.waitingBytes()+int64(size) <= q.maxBytes && q.bytesOnlyInMemory()+int64(size) <= q.maxMemory
+}
+
+func (q *Queue) waitingBytes() int64 { return q.memory.end - q.delivered }
+
+func (q *Queue) bytesOnlyInMemory() int64 { return q.memory.end - q.onlyInMemoryFrom() }
+
+// onlyInMemoryFrom returns the offset of the first frame that neither the stream nor a file has.
+func (q *Queue) onlyInMemoryFrom() int64 {
+	if q.spool == nil {
+		return q.delivered
 	}
-	n := q.storeOnDisk(ev, from)
-	if n == 0 {
-		if !force && q.inMemory+size > q.maxMemory {
-			return false
-		}
-		n = q.storeInMemory(ev, from, int(size))
+	return max(q.delivered, q.spool.written)
+}
+
+func (q *Queue) accept(ev *encode.Event) {
+	q.store(ev, q.last+1)
+	q.stats.Accepted++
+}
+
+// store appends ev as the run's next event. From is as in [Record].
+func (q *Queue) store(ev *encode.Event, from uint64) {
+	q.last++
+	c := q.chunkWithRoom(frameSize(q.service, ev))
+	start := len(c.frames)
+	c.frames = appendFrame(c.frames, q.service, ev, q.last, from)
+	if q.spool != nil {
+		setChecksum(c.frames[start:])
 	}
-	q.bytes += n
-	q.own.last++
+	q.memory.end = c.end()
 	q.own.queued++
 	if q.own.queued == 1 {
 		q.own.oldest = ev.Created
 	}
-	if q.spool != nil && q.spool.broken {
-		q.own.saveState() // so that a crash cannot hide what only memory held
-	}
-	q.wake()
-	return true
 }
 
-func (q *Queue) wake() {
-	select {
-	case q.ready <- struct{}{}:
-	default:
-	}
-}
-
-// queueDrops queues the gap event for the drops so far, right behind them.
-func (q *Queue) queueDrops() {
-	if gap := q.drop; gap.Count > 0 {
-		q.drop = event.Gap{}
-		q.queueGap(gap, gap.FirstSeq)
-	}
-}
-
-// queueGap may exceed the limit by one small event: a loss must be told.
-func (q *Queue) queueGap(gap event.Gap, from uint64) {
-	r := slog.NewRecord(time.Now(), slog.LevelError, "audit events were lost", 0)
-	r.AddAttrs(catalog.Gap.Attr(gap))
-	ev := q.encoder.Encode(context.Background(), &encode.Bound{}, &r)
-	defer ev.Release()
-	q.store(ev, from, true)
-	q.lastGap = q.own.last
-}
-
-// Stats returns the counters.
+// Stats returns the counters. Of dead runs, it counts the few that are adopted at present.
 func (q *Queue) Stats() Stats {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	s := q.stats
-	for _, r := range append([]*run{q.own}, q.adopted...) {
+	for _, r := range append([]*run{&q.own}, q.adopted()...) {
 		if r.queued > 0 {
 			s.Queued += r.queued
 			s.OldestAge = max(s.OldestAge, time.Since(r.oldest))
 		}
 	}
 	return s
-}
-
-// Close ends the queue, whose reader must have stopped. It returns how many
-// events stay in the spool and how many are lost with the memory that held them.
-func (q *Queue) Close() (spooled, lost uint64) {
-	if q.spool != nil {
-		q.spool.stopSyncLoop()
-	}
-	defer q.memory.preparer.Wait()
-	q.mu.Lock()
-	defer q.unlock()
-	q.queueDrops()
-	q.closed = true
-	q.broadcast()
-	for _, r := range append(q.adopted, q.own) {
-		inMemory := r.countInMemory()
-		r.queued -= inMemory
-		spooled += r.queued
-		lost += inMemory
-		if err := r.release(); err != nil {
-			q.reports = append(q.reports, fmt.Errorf("slogaudit: close the spool: %w", err))
-		}
-	}
-	q.stats.Dropped += lost
-	return spooled, lost
 }

@@ -1,206 +1,146 @@
 package queue
 
 import (
-	"errors"
-	"fmt"
+	"cmp"
+	"context"
 	"os"
 	"path/filepath"
 	"sync"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/event/encode"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
 const (
-	syncEvery  = 100 * time.Millisecond
-	adoptEvery = 2 * time.Second
-	retryEvery = time.Second // how often a spool that could not be written is tried again
+	// pageBytes is the unit in which memory is mapped, and in which a disk gives out room or fails.
+	pageBytes = 4096
+	// segmentsPerQueue is about how many files a full queue has.
+	segmentsPerQueue = 128
 )
 
 // spool is the queue's disk side.
 type spool struct {
-	dir          string
+	path         string
 	disk         fsutil.Disk
 	segmentBytes int64
-	stop         chan struct{}
-	loop         sync.WaitGroup
+	maxDirBytes  int64
 
-	adopting sync.Mutex
-	skipped  map[string]bool // runs that were reported as unreadable
+	stop       context.CancelFunc // ends all background work but the writer's, which finishes first
+	stopped    <-chan struct{}
+	background sync.WaitGroup // the adopter, the surveyor, and a read of the run's own files
+	syncer     sync.WaitGroup
+	removeNow  chan struct{} // tells the syncer of a delivered segment
+	surveyed   chan struct{} // closed once othersBytes is known
+	synced     chan struct{} // closed after the last sync
+	ended      chan struct{} // closed once no file is open
+
+	// The rest is guarded by the queue's lock.
+	handoff
+	adoption
+	dir         *runDir    // nil until it could be created
+	newNames    []string   // directories with entries that are not synced
+	segments    []*segment // in order; together they hold all that waits and has left memory
+	current     *segment   // the one that the writer may add to, if any
+	written     int64      // the offset after the last frame that was written
+	writtenSeq  uint64     // that frame's seq
+	durable     int64      // the offset before which a power cut loses nothing
+	ownBytes    int64      // the size of the segments
+	othersBytes int64      // what the other runs took at the last survey
+	failed      bool       // the last attempt to write did
+	retryAt     time.Time
+	writerDone  bool
+	vanished    uint64 // events that were only in removed files when the queue closed
+}
+
+// segment is one of the run's own files. It stays open until it is delivered,
+// so that its events outlast the removal of the directory.
+type segment struct {
+	path  string
+	file  fsutil.File
+	start int64 // the offset of its first frame
 
 	// Guarded by the queue's lock.
-	frame    []byte
-	broken   bool
-	retryAt  time.Time
-	newNames bool // the directory has entries that are not synced
+	end     int64
+	lastSeq uint64
+	removed bool // by someone else
+
+	// Only the syncer uses these.
+	synced     int64 // an offset
+	syncFailed bool
 }
 
-func (q *Queue) startSpool(dir string, disk fsutil.Disk) {
-	if abs, err := filepath.Abs(dir); err == nil { // the program may change directory
-		dir = abs
-	}
-	// A segment stays open until it is delivered, so their number is kept near 128.
-	q.spool = &spool{
-		dir: dir, disk: disk, segmentBytes: max(q.maxBytes/128, 64<<10),
-		stop: make(chan struct{}), skipped: map[string]bool{},
-	}
-	q.mu.Lock()
-	if err := q.openRunDir(); err != nil {
-		q.spoolFailed(err)
-	}
-	q.unlock()
-	q.adopt()
-	q.spool.loop.Go(q.syncLoop)
-}
-
-func (s *spool) stopSyncLoop() {
-	close(s.stop)
-	s.loop.Wait()
-	s.adopting.Lock() // a Flush may be adopting; later ones see stop
-	defer s.adopting.Unlock()
-}
-
-// syncLoop syncs the spool and looks for dead runs, until the queue closes.
-func (q *Queue) syncLoop() {
-	syncs := time.NewTicker(syncEvery)
-	adoptions := time.NewTicker(adoptEvery)
-	defer syncs.Stop()
-	defer adoptions.Stop()
-	for {
-		select {
-		case <-syncs.C:
-			q.sync()
-		case <-adoptions.C:
-			q.adopt()
-		case <-q.spool.stop:
-			return
-		}
-	}
-}
-
-// openRunDir creates and locks the run's directory. The state file comes after
-// the lock, and others touch only directories that have more than a lock.
-func (q *Queue) openRunDir() error {
-	r := q.own
-	dir := filepath.Join(q.spool.dir, q.own.id)
-	if err := fsutil.MakeDir(dir); err != nil {
-		return err
-	}
-	lock, err := fsutil.Lock(filepath.Join(dir, lockName), 0)
+// create makes the file with its first frames, or leaves none.
+func (s *segment) create(disk fsutil.Disk, frames []byte) (err error) {
+	s.file, err = disk.OpenFile(s.path, os.O_RDWR|os.O_CREATE|os.O_TRUNC|os.O_APPEND)
 	if err != nil {
 		return err
 	}
-	r.state, err = q.spool.disk.OpenFile(filepath.Join(dir, stateName), os.O_RDWR|os.O_CREATE)
-	if err != nil {
-		return errors.Join(err, lock.Close())
+	if _, err := s.file.Write(frames); err != nil {
+		_ = s.file.Close()
+		_ = os.Remove(s.path)
+		return err
 	}
-	r.dir = dir
-	r.lock = lock
-	r.disk = q.spool.disk
-	q.spool.newNames = true
-	return r.writeState()
+	return nil
 }
 
-// storeOnDisk returns the bytes written, or 0 if the event must go to memory.
-func (q *Queue) storeOnDisk(ev *encode.Event, from uint64) int64 {
-	sp := q.spool
-	if sp == nil || sp.broken && ev.Created.Before(sp.retryAt) {
-		return 0
+// startSpool returns when the run has its directory, or has failed to get one, or that is overdue.
+func (q *Queue) startSpool(o Options) {
+	room := min(q.maxBytes, cmp.Or(o.MaxDirBytes, q.maxBytes))
+	ctx, stop := context.WithCancel(context.Background())
+	sp := &spool{
+		path:         o.Dir,
+		disk:         cmp.Or[fsutil.Disk](o.Disk, fsutil.OS{}),
+		segmentBytes: max(room/segmentsPerQueue, 64<<10),
+		maxDirBytes:  o.MaxDirBytes,
+		stop:         stop,
+		stopped:      ctx.Done(),
+		removeNow:    make(chan struct{}, 1),
+		surveyed:     make(chan struct{}),
+		synced:       make(chan struct{}),
+		ended:        make(chan struct{}),
+		adoption:     adoption{lookNow: make(chan struct{}, 1), complaints: map[string]bool{}},
 	}
-	s := q.own.tail()
-	if s == nil || s.path == "" || s.size >= sp.segmentBytes || sp.broken {
-		var err error
-		s, err = q.newSegment()
-		if err != nil {
-			q.spoolFailed(err)
-			return 0
-		}
+	if abs, err := filepath.Abs(o.Dir); err == nil { // the program may change directory
+		sp.path = abs
 	}
-	sp.frame = appendFrame(sp.frame[:0], q.service, ev, q.own.last+1, from)
-	setChecksum(sp.frame)
-	if _, err := s.file.Write(sp.frame); err != nil {
-		if s.size == 0 {
-			_ = s.file.Close()
-			_ = os.Remove(s.path)
-		} else {
-			_ = os.Truncate(s.path, s.size) // half a frame would look like a lost event
-		}
-		q.spoolFailed(err)
-		return 0
-	}
-	if s.size == 0 {
-		q.own.segments = append(q.own.segments, s)
-	}
-	s.size += int64(len(sp.frame))
-	if sp.broken {
-		sp.broken = false
-		q.reports = append(q.reports, fmt.Errorf("slogaudit: the spool %s can be written again", sp.dir))
-	}
-	return int64(len(sp.frame))
-}
+	sp.work.L = &q.mu
+	sp.answer.L = &q.mu
+	q.spool = sp
 
-func (q *Queue) newSegment() (*segment, error) {
-	r := q.own
-	if _, err := os.Stat(r.dir); r.dir != "" && errors.Is(err, os.ErrNotExist) { // someone removed the directory
-		_ = r.state.Close()
-		_ = r.lock.Close()
-		r.dir, r.state = "", nil
-	}
-	if r.dir == "" {
-		if err := q.openRunDir(); err != nil {
-			return nil, err
-		}
-	}
-	s := &segment{path: filepath.Join(r.dir, fmt.Sprintf("%020d%s", r.last+1, segmentSuffix))}
-	var err error
-	s.file, err = q.spool.disk.OpenFile(s.path, os.O_RDWR|os.O_CREATE|os.O_TRUNC)
-	q.spool.newNames = true
-	return s, err
-}
+	sp.syncer.Go(q.syncLoop)
+	sp.background.Go(func() { q.adoptLoop(ctx) })
+	sp.background.Go(q.surveyLoop)
+	go q.writeLoop()
 
-func (q *Queue) spoolFailed(err error) {
-	if !q.spool.broken {
-		q.reports = append(q.reports, fmt.Errorf("slogaudit: cannot write the spool, so events wait in memory, where a crash would lose them: %w", err))
-	}
-	q.spool.broken = true
-	q.spool.retryAt = time.Now().Add(retryEvery)
-}
-
-// sync makes durable what the stream does not have yet, outside the lock.
-func (q *Queue) sync() {
 	q.mu.Lock()
-	var files []fsutil.File
-	for _, s := range q.own.segments {
-		if s.file != nil && max(s.synced, s.read) < s.size {
-			files = append(files, s.file)
-			s.synced = s.size
-		}
-	}
-	if s := q.own.tail(); files != nil && s.removed() {
-		q.spoolFailed(fmt.Errorf("%s was removed", s.path))
-		q.spool.retryAt = time.Time{}
-		files = nil // the next event begins a new file
-	}
-	dir, newNames := q.own.dir, q.spool.newNames
-	if files != nil {
-		q.spool.newNames = false
-		q.own.saveState()
-	}
-	q.unlock()
+	q.awaitWriter()
+	q.mu.Unlock()
+	q.reporter.settle()
+}
 
-	var failed error
-	for _, f := range files {
-		if err := f.Sync(); err != nil && !errors.Is(err, os.ErrClosed) { // closed: delivered meanwhile
-			failed = err
-		}
+// signal leaves a token in c, which has room for one, unless one is there.
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
 	}
-	if files != nil && newNames && failed == nil {
-		failed = q.spool.disk.SyncDir(dir)
+}
+
+// pause waits for a while, and reports false at once if the spool is stopped.
+func (sp *spool) pause(d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-sp.stopped:
+		return false
 	}
-	if failed != nil {
-		q.mu.Lock()
-		q.spoolFailed(failed)
-		q.unlock()
+}
+
+func (sp *spool) isStopped() bool {
+	select {
+	case <-sp.stopped:
+		return true
+	default:
+		return false
 	}
 }

@@ -20,26 +20,66 @@ func (q *Queue) Stored(ctx context.Context, seq uint64) error {
 	if err != nil {
 		return err
 	}
+	q.awaitSavedState()
 	return lost
 }
 
 // Flush waits until the stream has everything that is queued now, what dead
 // runs left in the spool, and the gap events that reading those gives rise to.
 func (q *Queue) Flush(ctx context.Context) error {
-	q.adopt()
 	q.mu.Lock()
-	target := q.own.last
+	target := q.last
+	adopted := q.askForPass()
 	q.mu.Unlock()
-	if err := q.wait(ctx, func() bool { return len(q.adopted) == 0 && q.own.done >= target }); err != nil {
+	if err := q.wait(ctx, func() bool { return adopted() && q.own.done >= target }); err != nil {
 		return err
 	}
 	q.mu.Lock()
 	target = q.lastGap
 	q.mu.Unlock()
-	return q.wait(ctx, func() bool { return q.own.done >= target })
+	if err := q.wait(ctx, func() bool { return q.own.done >= target }); err != nil {
+		return err
+	}
+	q.awaitSavedState()
+	return nil
 }
 
-// wait calls done, with the lock held, now and after each commit until it is true.
+// askForPass has the adopter look through the spool afresh. The result, called
+// with the lock held, reports whether all that it found is delivered.
+func (q *Queue) askForPass() (done func() bool) {
+	sp := q.spool
+	if sp == nil {
+		return func() bool { return true }
+	}
+	next := sp.passes + 1
+	signal(sp.lookNow)
+	return func() bool { return sp.cleanPass >= next }
+}
+
+// awaitSavedState waits for the writer's note of what is delivered. A program
+// that exits without Close then leaves nothing to be sent twice.
+func (q *Queue) awaitSavedState() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if sp := q.spool; sp != nil && !q.closed && sp.released.state.done < q.own.done {
+		q.awaitWriter()
+	}
+}
+
+// awaitDurable waits until the frames before an offset are synced or delivered.
+// It reports false if the queue has closed without that.
+func (q *Queue) awaitDurable(offset int64) bool {
+	durable := func() bool { return offset <= max(q.delivered, q.spool.durable) }
+	if q.wait(context.Background(), durable) == nil {
+		return true
+	}
+	<-q.spool.synced
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return durable()
+}
+
+// wait calls done, with the lock held, now and after each broadcast until it is true.
 func (q *Queue) wait(ctx context.Context, done func() bool) error {
 	for {
 		q.mu.Lock()
@@ -48,7 +88,7 @@ func (q *Queue) wait(ctx context.Context, done func() bool) error {
 			q.progress = make(chan struct{})
 		}
 		progress := q.progress
-		q.unlock()
+		q.mu.Unlock()
 		if finished {
 			return nil
 		}
