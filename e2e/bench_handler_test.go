@@ -4,8 +4,6 @@ import (
 	"io"
 	"log/slog"
 	"net"
-	"os"
-	"path/filepath"
 	"strings"
 	"sync"
 	"syscall"
@@ -77,12 +75,12 @@ func BenchmarkAuditRecord(b *testing.B) {
 	for _, c := range []struct {
 		queue     string
 		n, rounds int
-	}{{"spool", 10_000, 21}, {"memory", 3000, 41}, {"memory-backlog", 50_000, 7}} {
+	}{{"memory", 3000, 41}, {"memory-backlog", 50_000, 7}} {
 		queue, n := c.queue, c.n
 		for i, call := range []func(*slog.Logger){logTyped, logPlain} {
 			b.Run(benchName(queue, [...]string{"typed", "plain"}[i]), func(b *testing.B) {
 				s, g := newStream(b, server), &gate{}
-				h := newHandler(slogaudit.Options{URL: server.url, SpoolDir: spoolDir(b, queue), NATSOptions: []nats.Option{nats.SetCustomDialer(g)}})
+				h := newHandler(slogaudit.Options{URL: server.url, NATSOptions: []nats.Option{nats.SetCustomDialer(g)}})
 				log := slog.New(h)
 				report(b, testing.AllocsPerRun(99, func() { call(log) }), "allocs/call")
 				defer s.closeAndCount(h, 100+n*c.rounds)
@@ -94,14 +92,8 @@ func BenchmarkAuditRecord(b *testing.B) {
 					Check(b, h.Flush(ctx))
 					return nanos
 				}, func() float64 {
-					out := io.Discard
-					if queue == "spool" {
-						file := Must(os.Create(filepath.Join(b.TempDir(), "log")))
-						defer file.Close()
-						out = file
-					}
 					pauseBetweenRounds()
-					return nanosPerCall(n, sameLine(out), logPlain)
+					return nanosPerCall(n, sameLine(io.Discard), logPlain)
 				})
 			})
 		}
@@ -121,20 +113,17 @@ func BenchmarkOrdinaryRecord(b *testing.B) {
 }
 
 func BenchmarkLogCallInAnOutage(b *testing.B) {
-	const n, rate = 15_000, 10_000
+	const n = 15_000
 	server := startBroker(b)
 	p99 := func(state string) float64 {
 		s, g, proxy := newStream(b, server), &gate{}, NewProxy(b, strings.TrimPrefix(server.url, "nats://"))
 		g.set(state != "down")
 		h := newHandler(slogaudit.Options{URL: proxy.Addr, SpoolDir: b.TempDir(), NATSOptions: []nats.Option{nats.SetCustomDialer(g)}})
-		log, took, started := slog.New(h), make([]time.Duration, n), time.Now()
-		for i := range took {
-			if i%10 == 0 {
-				time.Sleep(time.Until(started.Add(time.Duration(i) * time.Second / rate)))
-			}
+		log := slog.New(h)
+		took := pacedCalls(n, func(i int) {
 			proxy.DropRequests.Store(state == "silent" && i > 500)
-			took[i] = timed(func() { logTyped(log) })
-		}
+			logTyped(log)
+		})
 		g.set(true)
 		proxy.DropRequests.Store(false)
 		proxy.Cut()
