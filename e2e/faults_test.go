@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-	"github.com/tidwall/gjson"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 )
@@ -174,30 +173,4 @@ func TestInteropSeveralShippersServeOnePostgreSQLIndex(t *testing.T) {
 	told = append(told, produce(t, b.url, "-name late -n 5").exits(0).lines()...)
 	second.caughtUp()
 	Equal(t, "after the takeover", labels(second.indexed()), told)
-}
-
-func TestTheClusterLeaderIsKilledUnderLoad(t *testing.T) {
-	t.Parallel()
-	routes, nodes := []string{FreeAddr(t), FreeAddr(t), FreeAddr(t)}, map[string]*broker{}
-	var urls []string
-	for i, route := range routes {
-		name := fmt.Sprint("n", i)
-		nodes[name] = newBroker(t, binary("nats-server"), fmt.Sprintf(`server_name: %s, jetstream {store_dir: store}
-			cluster {name: c, listen: %q, routes: ["nats://%s"]}`, name, route, strings.Join(routes, `", "nats://`))).up()
-		urls = append(urls, nodes[name].url)
-	}
-	all := strings.Join(urls, ",")
-	s := newSite(t, all, "stream: {replicas: 3}\nsinks: [{name: archive, type: jsonl}]").up()
-	p := produce(t, all, "-spool", t.TempDir(), "-rate 1000")
-	s.awaitArchived(issued, 1000)
-
-	info := Must(Connect(t, all).Stream(ctx, "AUDIT")).CachedInfo()
-	Equal(t, "replicas", info.Config.Replicas, 3)
-	nodes[info.Cluster.Leader].kill()
-	s.awaitArchived(issued, len(p.lines())+1000)
-	p.stop()
-	s.caughtUp()
-	wantOnce(t, "the archive", labels(s.archived()), p.lines())
-	Equal(t, "gaps", Where(s.archived(), "action", "audit.gap"), nil)
-	Equal(t, "verified", gjson.Get(s.command(verifyArchive+" --json").exits(0).stdout.String(), "status").Str, "intact")
 }

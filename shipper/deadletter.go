@@ -15,6 +15,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/redact"
+	"github.com/slogtrail/slogtrail/internal/natsconn"
 	"github.com/slogtrail/slogtrail/internal/text"
 )
 
@@ -54,7 +55,10 @@ func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 	}
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	_, err := w.js.PublishMsg(ctx, msg)
+	ack, err := w.js.PublishMsg(ctx, msg)
+	if err == nil && ack.Sequence == 0 {
+		err = natsconn.ErrNotStored
+	}
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
 		_, _ = w.prepare(ctx) // for the next attempt
 	}

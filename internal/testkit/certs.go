@@ -15,22 +15,25 @@ import (
 	"time"
 )
 
-// Cert is a self-signed certificate for 127.0.0.1 that serves as CA, server and client.
+// Cert is a self-signed certificate that serves as CA, server and client.
 type Cert struct {
 	File, KeyFile string
 	// Config presents it and trusts only it, on either side.
 	Config *tls.Config
 }
 
-// NewCert makes one.
-func NewCert(t testing.TB) Cert {
+// NewCert makes one for the given host names, or without any for 127.0.0.1.
+func NewCert(t testing.TB, names ...string) Cert {
 	t.Helper()
 	key := Must(ecdsa.GenerateKey(elliptic.P256(), rand.Reader))
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "test"}, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)},
+		Subject: pkix.Name{CommonName: "test"}, DNSNames: names,
 		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().Add(time.Hour), IsCA: true, BasicConstraintsValid: true,
 		KeyUsage:    x509.KeyUsageDigitalSignature | x509.KeyUsageCertSign,
 		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+	}
+	if len(names) == 0 {
+		template.IPAddresses = []net.IP{net.IPv4(127, 0, 0, 1)}
 	}
 	der := Must(x509.CreateCertificate(rand.Reader, template, template, key.Public(), key))
 	dir := t.TempDir()

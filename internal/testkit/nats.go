@@ -55,6 +55,9 @@ func (n *Broker) Stop() {
 	}
 }
 
+// Server returns the running server, or nil.
+func (n *Broker) Server() *server.Server { return n.server }
+
 // Client is a connection that outlasts restarts of its server.
 type Client struct {
 	jetstream.JetStream

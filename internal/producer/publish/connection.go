@@ -2,12 +2,12 @@ package publish
 
 import (
 	"context"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
 	"net/url"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -28,16 +28,38 @@ type connection struct {
 	closed  chan struct{}
 	cancel  context.CancelFunc
 
+	// Of the server. The client library forgets these when the connection is lost.
+	url       *url.URL
+	tlsName   string
+	clustered bool
+
 	sent     uint64 // numbers the replies, so that a late one is not mistaken
 	subjects map[string]string
 	msg      nats.Msg
 	timer    *time.Timer
 	atomic   bool // the server, and as far as is known the stream, takes atomic batches
-	probe    syncProbe
+	pace     pace
 }
 
-// dial connects to one of the given servers or of peers, which an earlier connection heard of.
-func dial(ctx context.Context, o Options, service string, peers []string) (*connection, error) {
+// dialAny connects to the first target that takes it. The error is the last
+// one's, unless a server has refused the credentials, which says more.
+func dialAny(ctx context.Context, o Options, service string, targets []target) (_ *connection, failed error) {
+	for _, t := range targets {
+		c, err := dial(ctx, o, service, t)
+		if _, wrongName := errors.AsType[x509.HostnameError](err); wrongName && t.tlsName != "" {
+			c, err = dial(ctx, o, service, target{urls: t.urls}) // each server may have a certificate for its address
+		}
+		if err == nil {
+			return c, nil
+		}
+		if !errors.Is(failed, nats.ErrAuthorization) {
+			failed = err
+		}
+	}
+	return nil, failed
+}
+
+func dial(ctx context.Context, o Options, service string, t target) (*connection, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	c := &connection{
 		prefix: o.Prefix, report: o.Report, cancel: cancel, subjects: map[string]string{},
@@ -45,9 +67,9 @@ func dial(ctx context.Context, o Options, service string, peers []string) (*conn
 	}
 	// An inbox of the service's own, so that permissions can keep it out of the shipper's.
 	ours := []nats.Option{nats.SetCustomDialer(dialer{ctx}), nats.CustomInboxPrefix(nats.InboxPrefix + service)}
-	options := slices.Concat(ours, o.NATSOptions, []nats.Option{c.configure})
+	options := slices.Concat(ours, o.NATSOptions, []nats.Option{t.expectName, c.configure})
 	var err error
-	c.nc, err = natsconn.Connect(withPeers(o.URL, peers), options...)
+	c.nc, err = natsconn.Connect(t.urls, options...)
 	if err != nil {
 		cancel()
 		if errors.Is(err, nats.ErrAuthorization) {
@@ -60,7 +82,17 @@ func dial(ctx context.Context, o Options, service string, peers []string) (*conn
 		c.close()
 		return nil, fmt.Errorf("subscribe to acknowledgements: %w", err)
 	}
-	c.atomic = natsconn.ServerAtLeast(c.nc, 2, 12, 1)
+	// Older servers take atomic batches too, but sync each of their messages.
+	c.atomic = natsconn.ServerAtLeast(c.nc, 2, 15, 0)
+	c.clustered = c.nc.ConnectedClusterName() != ""
+	if state, err := c.nc.TLSConnectionState(); err == nil {
+		c.tlsName = state.ServerName
+	}
+	c.url, err = url.Parse(c.nc.ConnectedUrl())
+	if err != nil || c.url.Host == "" { // it has closed already
+		c.close()
+		return nil, errDisconnected
+	}
 	c.timer = time.NewTimer(ackTimeout)
 	return c, nil
 }
@@ -91,27 +123,9 @@ func (c *connection) configure(o *nats.Options) error {
 	return nil
 }
 
-// close returns the other cluster members that the server told of.
-func (c *connection) close() []string {
+func (c *connection) close() {
 	c.cancel()
-	peers := c.nc.DiscoveredServers()
 	c.nc.Close()
-	return peers
-}
-
-// withPeers adds discovered servers to urls, with the credentials of the first.
-func withPeers(urls string, peers []string) string {
-	first, _, _ := strings.Cut(urls, ",")
-	given, err := url.Parse(first)
-	for _, peer := range peers {
-		if u, peerErr := url.Parse(peer); peerErr == nil {
-			if err == nil {
-				u.User = given.User
-			}
-			urls += "," + u.String()
-		}
-	}
-	return urls
 }
 
 // dialer closes its connections when ctx ends, so that neither a handshake nor

@@ -47,13 +47,16 @@ func (o *Options) Check() error {
 
 type publisher struct {
 	Options
-	queue    *queue.Queue
-	conn     *connection
-	peers    []string        // cluster members that the last connection heard of
-	batch    *queue.Batch    // the one in hand
-	waiting  []*queue.Record // those of its records that are unconfirmed
-	retrying bool            // the last send failed
-	causes   map[cause]bool  // of the current outage, that have been reported
+	queue     *queue.Queue
+	conn      *connection
+	peers     peers
+	batch     *queue.Batch    // the one in hand
+	waiting   []*queue.Record // those of its records that are unconfirmed
+	retrying  bool            // the last send failed
+	firstSend time.Time       // over this connection
+	stored    bool            // some send has succeeded, so there was a stream
+	failures  int             // in a row
+	causes    map[cause]bool  // of the current outage, that have been reported
 }
 
 // Start publishes from q, with checked options, until stop is called.
@@ -77,27 +80,17 @@ func (p *publisher) publishLoop(ctx context.Context) {
 	pause := &backoff.ExponentialBackOff{
 		InitialInterval: 25 * time.Millisecond, MaxInterval: time.Second, Multiplier: 2, RandomizationFactor: 0.3,
 	}
-	for failures := 0; ctx.Err() == nil; {
+	for ctx.Err() == nil {
 		err := p.step(ctx)
 		if err == nil {
 			if len(p.waiting) == 0 {
-				failures = 0
+				p.failures = 0
 				pause.Reset()
 			}
 			continue
 		}
-		f, ok := errors.AsType[*failure](err)
-		if !ok {
-			f = &failure{unreachable, err}
-		}
-		if f.cause == unreachable {
-			p.disconnect()
-		}
-		// One failure may be a server that is just restarting or electing.
-		failures++
-		if failures > 1 && !p.causes[f.cause] && ctx.Err() == nil {
-			p.causes[f.cause] = true
-			p.Report(fmt.Errorf("slogaudit: events wait: %w", err))
+		if ctx.Err() == nil {
+			p.fail(err)
 		}
 		select {
 		case <-time.After(pause.NextBackOff()):
@@ -106,10 +99,28 @@ func (p *publisher) publishLoop(ctx context.Context) {
 	}
 }
 
+// fail reports each cause of an outage once, and gives up a connection that may be to blame.
+func (p *publisher) fail(err error) {
+	f := failureOf(err, p.mayBeElection())
+	if f.cause == unreachable {
+		p.disconnect()
+	}
+	p.failures++
+	if p.failures > 1 && !p.causes[f.cause] { // one failure may be a server that is just restarting
+		p.causes[f.cause] = true
+		p.Report(fmt.Errorf("slogaudit: events wait: %w", f))
+	}
+}
+
+// mayBeElection reports whether a stream that does not answer may exist all the same.
+func (p *publisher) mayBeElection() bool {
+	return p.conn != nil && p.conn.clustered && (p.stored || time.Since(p.firstSend) < electionTime)
+}
+
 // step sends what waits, or waits for something to send.
 func (p *publisher) step(ctx context.Context) (err error) {
 	if p.conn == nil {
-		p.conn, err = dial(ctx, p.Options, p.queue.Service(), p.peers)
+		p.conn, err = dialAny(ctx, p.Options, p.queue.Service(), p.peers.targets(p.URL))
 		if err != nil {
 			return err
 		}
@@ -131,11 +142,15 @@ func (p *publisher) step(ctx context.Context) (err error) {
 	if p.retrying {
 		n = 1
 	}
+	if p.firstSend.IsZero() {
+		p.firstSend = time.Now()
+	}
 	err = p.conn.send(ctx, p.waiting[:n])
 	p.waiting = slices.DeleteFunc(p.waiting, func(r *queue.Record) bool { return r.Fate != queue.Unconfirmed })
 	p.queue.Commit(p.batch) // also after a failure: what was acknowledged is stored
 	p.retrying = err != nil
 	if err == nil {
+		p.stored = true
 		p.recovered()
 	}
 	return err
@@ -161,7 +176,9 @@ func (p *publisher) recovered() {
 
 func (p *publisher) disconnect() {
 	if p.conn != nil {
-		p.peers = p.conn.close()
+		p.peers.learn(p.conn)
+		p.conn.close()
+		p.firstSend = time.Time{}
 		p.conn = nil
 	}
 }

@@ -20,22 +20,22 @@ const (
 	// smallEvent is more than a gap event takes. A limit that refuses even
 	// this much is a fault to fix, not a reason to give events up.
 	smallEvent = 1024
-	// maxAtomic is the most that a server takes as one atomic batch, by default.
-	maxAtomic = 1000
-	minAtomic = 8 // a smaller one saves no syncs: it is staged on disk first
 )
 
 // send publishes the records, or the first of them, and sets the fate of each that it learns.
 func (c *connection) send(ctx context.Context, records []*queue.Record) error {
 	now, n := time.Now(), len(records)
-	switch {
-	case c.atomic && n >= minAtomic && now.Before(c.probe.slowUntil):
-		return c.sendAtomic(ctx, records[:min(n, maxAtomic)])
-	case !c.atomic || n < probeSize || now.Before(c.probe.fastUntil):
+	slow := now.Before(c.pace.slowUntil)
+	switch size := min(n, c.pace.atomicSize); {
+	case c.atomic && slow && size >= minAtomic:
+		return c.sendAtomic(ctx, records[:size])
+	case !c.atomic || slow || n < probeSize || now.Before(c.pace.fastUntil):
 		return c.sendEach(ctx, records)
 	}
 	err := c.sendEach(ctx, records[:probeSize])
-	c.probe.note(now, time.Since(now))
+	if err == nil {
+		c.pace.noteProbe(now, time.Since(now))
+	}
 	return err
 }
 
@@ -90,7 +90,7 @@ func (c *connection) publishEach(records []*queue.Record) (published int, err er
 
 // failureIn returns nil if the reply says that the stream stored the message. It parses only unusual replies.
 func (c *connection) failureIn(reply *nats.Msg) *failure {
-	if bytes.HasPrefix(reply.Data, []byte(`{"stream":"`)) && !bytes.Contains(reply.Data, []byte(`"error"`)) {
+	if isPlainAck(reply.Data) {
 		return nil
 	}
 	_, f := readAck(reply, c.prefix)
@@ -119,6 +119,7 @@ func (c *connection) sendAtomic(ctx context.Context, records []*queue.Record) er
 	}
 	header := nats.Header{nats.MsgIdHdr: {""}, sequence: {""}, "Nats-Batch-Id": {nats.NewInbox()[len(nats.InboxPrefix):]}}
 	c.sent++
+	started := time.Now()
 	for i, r := range records {
 		header[sequence][0] = strconv.Itoa(i + 1)
 		replyTo := ""
@@ -136,6 +137,7 @@ func (c *connection) sendAtomic(ctx context.Context, records []*queue.Record) er
 	}
 	a, f := readAck(reply, c.prefix)
 	if f == nil && a.Count == len(records) {
+		c.pace.noteAtomic(len(records), time.Since(started))
 		for _, r := range records {
 			r.Fate = queue.Stored
 		}
