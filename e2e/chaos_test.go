@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -21,8 +22,8 @@ var (
 	chaosSeed   = flag.Uint64("chaos.seed", 1, "decides whom to kill, and when")
 )
 
-// TestChaos kills producers, broker and shipper under load, and then compares
-// what the producers were told with what each sink holds.
+// TestChaos kills producers, broker and shipper under load, and stalls the
+// producers' disks. Then it compares what the producers were told with what each sink holds.
 func TestChaos(t *testing.T) {
 	t.Parallel()
 	// Syncing each message makes producers use atomic batches.
@@ -44,19 +45,26 @@ func chaos(t *testing.T, b *broker) {
 
 	var told []string
 	var producers [2]*process
-	born := 0
+	born, stalls := 0, 0
 	replace := func(i int) {
 		if p := producers[i]; p != nil {
 			p.kill()
 			told = append(told, p.lines()...)
+			stalls += p.stderr.Count("is stalled")
 		}
 		born++
-		producers[i] = produce(t, b.url, "-spool", spool, "-name", fmt.Sprint("p", born), "-rate", min(*chaosEvents / *chaosKills, 2500))
+		producers[i] = produce(t, b.url, "-spool", spool, "-name", fmt.Sprint("p", born), "-rate", min(*chaosEvents / *chaosKills, 2500),
+			"-stall", time.Duration(200+random.IntN(600))*time.Millisecond)
 	}
 	replace(0)
 	replace(1)
 	kills := map[string]int{}
 	for n := 0; n < *chaosKills || len(told) < *chaosEvents; n++ {
+		if n%2 == 0 { // the next kill may come before, during or after it
+			p := producers[random.IntN(2)]
+			p.stderr.Await(t, "ready to stall")
+			p.signal(syscall.SIGHUP)
+		}
 		time.Sleep(time.Duration(random.IntN(900)) * time.Millisecond) // the load runs; nothing is waited for
 		victim := []string{"producer", "broker", "shipper"}[random.IntN(3)]
 		kills[victim]++
@@ -75,6 +83,10 @@ func chaos(t *testing.T, b *broker) {
 		p.stdout.Await(t, "\n")
 		p.stop()
 		told = append(told, p.lines()...)
+		stalls += p.stderr.Count("is stalled")
+	}
+	if stalls == 0 {
+		t.Error("no producer has reported a stall")
 	}
 	produce(t, b.url, "-spool", spool, "-n 0").exits(0)
 	s.caughtUp()
@@ -90,8 +102,8 @@ func chaos(t *testing.T, b *broker) {
 	wantOnce(t, "the webhook", distinct(labels(h.got())), told)
 	s.command(verifyArchive).exits(0)
 	stored := Must(client.Stream(ctx, "AUDIT")).CachedInfo().State.Msgs
-	t.Logf("seed %d, %s: %d events told, kills %v; the stream stored %d, the archive %d, the webhook got %d; gaps %v, integrity %v",
-		*chaosSeed, time.Since(started).Round(time.Second), len(told), kills, stored, len(archived), len(h.got()),
+	t.Logf("seed %d, %s: %d events told, kills %v, %d stalls; the stream stored %d, the archive %d, the webhook got %d; gaps %v, integrity %v",
+		*chaosSeed, time.Since(started).Round(time.Second), len(told), kills, stalls, stored, len(archived), len(h.got()),
 		Pluck(Where(archived, "action", "audit.gap"), "details.reason"), Pluck(Where(archived, "action", "audit.integrity"), "details.reason"))
 }
 

@@ -1,7 +1,9 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,6 +15,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/slogaudit"
 )
 
 const issued = "api_key.create"
@@ -62,14 +65,10 @@ func TestNATSFrozenThenKilled(t *testing.T) {
 	t.Parallel()
 	b := startBroker(t)
 	s := newSite(t, b.url, "").up()
-	p := produce(t, b.url, "-spool", t.TempDir(), "-rate 300")
+	p := produce(t, b.url, "-spool", t.TempDir(), "-rate 100")
 	s.awaitArchived(issued, 1)
 	b.signal(syscall.SIGSTOP) // its socket still accepts connections
-	before := len(p.lines())
-	p.stderr.Await(t, "events wait")
-	if len(p.lines()) < before+300 {
-		t.Errorf("only %d calls returned during the outage", len(p.lines())-before)
-	}
+	frozenFor := timed(func() { p.stderr.Await(t, "events wait") })
 	b.kill()
 	s.awaitPage("/readyz", "unreachable")
 	s.awaitPage("/healthz", "ok")
@@ -79,6 +78,49 @@ func TestNATSFrozenThenKilled(t *testing.T) {
 	s.caughtUp()
 	wantOnce(t, "the archive", labels(s.archived()), p.lines())
 	Equal(t, "reports", []int{p.stderr.Count("events wait"), p.stderr.Count("recovered")}, []int{1, 1})
+	// Calls take a hundredth of that time. TestNoCallWaitsForAFrozenServer shows that none of it is waiting.
+	if inCalls := p.timeInCalls(); inCalls > frozenFor/3 {
+		t.Errorf("log calls took %s, with NATS frozen for %s", inCalls, frozenFor)
+	}
+}
+
+// timeInCalls returns how long the log calls of a producer that has ended took in all.
+func (p *process) timeInCalls() time.Duration {
+	_, rest, _ := strings.Cut(p.stderr.String(), "time in log calls: ")
+	return Must(time.ParseDuration(Lines(rest)[0]))
+}
+
+func TestTheSpoolsDiskStalls(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "", "").up()
+	p := produce(t, s.natsURL(), "-spool", t.TempDir(), "-rate 200 -stall 1h")
+	s.awaitArchived(issued, 1)
+	p.signal(syscall.SIGHUP)
+	p.stderr.Await(t, "is stalled")
+	s.awaitArchived(issued, len(p.lines())+200) // from memory
+	p.kill()
+	wantOnce(t, "the archive", labels(s.archived()), p.lines())
+}
+
+func TestManyDeadRunsNeedFewDescriptors(t *testing.T) {
+	t.Parallel()
+	b, spool := startBroker(t), t.TempDir()
+	client := Connect(t, b.url).CreateAudit()
+	down := FreeAddr(t)
+	expired, cancel := context.WithCancel(ctx)
+	cancel()
+	const runs = 200
+	for range runs {
+		job := newHandler(slogaudit.Options{URL: down, SpoolDir: spool})
+		logTyped(slog.New(job))
+		_ = job.Close(expired) // it says that the event stays
+	}
+	Eventually(t, "the last job has let go of its run, and all are delivered", func() bool {
+		limited := launch{}.start(t, "sh", "-c", `ulimit -n 48 && exec "$@"`, "sh", binary("producer"), "-nats", b.url, "-spool", spool, "-n", "0")
+		Lacks(t, limited.exits(0).stderr.String(), "too many open files")
+		return len(Must(os.ReadDir(spool))) == 0
+	})
+	Equal(t, "events", len(client.Stored("AUDIT")), runs)
 }
 
 func TestResendAfterTheDuplicateWindow(t *testing.T) {

@@ -49,8 +49,11 @@ type Options struct {
 	MaxBytes    int64       // of this run's events
 	MaxDirBytes int64       // of all runs in Dir together; zero for no limit
 	Report      func(error) // never called with a lock held
-	Disk        fsutil.Disk // default: the real one
+	Disk        fsutil.Disk // default: DefaultDisk
 }
+
+// DefaultDisk is the real one. Only tests change it, to stall the disk of a whole handler.
+var DefaultDisk fsutil.Disk = fsutil.OS{}
 
 // Stats is a snapshot of a queue's counters.
 type Stats struct {

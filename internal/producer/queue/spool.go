@@ -89,7 +89,7 @@ func (q *Queue) startSpool(o Options) {
 	ctx, stop := context.WithCancel(context.Background())
 	sp := &spool{
 		path:         o.Dir,
-		disk:         cmp.Or[fsutil.Disk](o.Disk, fsutil.OS{}),
+		disk:         cmp.Or(o.Disk, DefaultDisk),
 		segmentBytes: max(room/segmentsPerQueue, 64<<10),
 		maxDirBytes:  o.MaxDirBytes,
 		stop:         stop,
