@@ -105,6 +105,25 @@ func TestFlushOutwaitsAShortageOfDescriptors(t *testing.T) {
 	})
 }
 
+func TestARunWhoseStateCannotBeSavedIsSentOnce(t *testing.T) {
+	for _, fault := range []error{syscall.EIO, syscall.ENOSPC} {
+		virtual(t, fault.Error(), func(t *testing.T) {
+			dead := open(t, Options{Dir: t.TempDir(), MaxBytes: 1 << 20})
+			dead.add(1000)
+			disk, over := NewDisk(), time.Now().Add(time.Minute)
+			disk.Before(func(op, path string) error {
+				if op == "write" && strings.Contains(path, dead.own.id) && time.Now().Before(over) {
+					return fault
+				}
+				return nil
+			})
+			heir := open(t, Options{Dir: dead.killInto(t.TempDir()), Disk: disk})
+			wantAccount(t, append(heir.drain(), heir.drain()...), dead.own.id, seqset.Set{{1, 1000}}, nil)
+			Equal(t, "segments", segments(heir.spool.path), nil)
+		})
+	}
+}
+
 func TestADeadRunsLossStaysOnRecordUntilItsGapIsSafe(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dead := open(t, Options{Dir: t.TempDir(), MaxBytes: 20_000})

@@ -121,15 +121,22 @@ func (q *Queue) closeSpool() {
 		_ = s.file.Close() // it is synced, or not needed any more
 		paths = append(paths, s.path)
 	}
-	switch {
-	case dir != nil && finished:
-		errs = append(errs, dir.remove(final, paths...))
-	case dir != nil:
-		errs = append(errs, dir.close())
+	if dir != nil {
+		errs = append(errs, leaveDir(dir, final, paths))
 	}
 	if err := errors.Join(errs...); err != nil {
 		q.reporter.later(fmt.Errorf("slogaudit: close the spool: %w", err))
 	}
+}
+
+func leaveDir(dir *runDir, final state, segments []string) error {
+	if final.done < final.last {
+		return dir.close()
+	}
+	if err := dir.removeSegments(final, segments...); err != nil {
+		return errors.Join(err, dir.close())
+	}
+	return dir.remove()
 }
 
 // countVanished counts the waiting events in files that someone has removed. They end with the descriptors.

@@ -140,9 +140,7 @@ func (d *deadRun) deliver(ctx context.Context, files *fileReader) error {
 			return err
 		}
 		if i < len(d.segments)-1 { // the last goes with the directory, while the next run is on its way
-			if err := d.dir.removeSegments(d.state(), path); err != nil {
-				return err
-			}
+			_ = d.dir.removeSegments(d.state(), path) // leave tries again
 		}
 	}
 	last := d.last
@@ -224,10 +222,25 @@ func (d *deadRun) leave(deliverErr error) error {
 	q.mu.Lock()
 	q.spool.inHand = slices.DeleteFunc(q.spool.inHand, func(r *run) bool { return r == &d.run })
 	q.mu.Unlock()
-	if deliverErr != nil {
-		return errors.Join(deliverErr, d.dir.close())
+	err := deliverErr
+	if err == nil {
+		err = d.removeSegments()
 	}
-	return d.dir.remove(d.state(), d.segments...)
+	if err != nil {
+		return errors.Join(err, d.dir.close())
+	}
+	return d.dir.remove()
+}
+
+// removeSegments keeps the run in hand while the disk fails. Its state may be
+// out of date then, so that whoever adopted it next would send its events again.
+func (d *deadRun) removeSegments() error {
+	for {
+		err := d.dir.removeSegments(d.state(), d.segments...)
+		if !mayPass(err) || !d.q.spool.pause(retryEvery) {
+			return err
+		}
+	}
 }
 
 // offeredBatch returns the batch of a dead run that waits for the reader, if one does.

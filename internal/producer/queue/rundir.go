@@ -132,11 +132,12 @@ func (d *runDir) writeAgain() {
 
 // removeSegments removes files whose events are done, as s says. The state is
 // made durable first: after a power cut, the missing files would look like a loss.
+// If that cannot be done, as on a full disk that copies on write, they must go all the same.
 func (d *runDir) removeSegments(s state, paths ...string) error {
 	if len(paths) == 0 {
 		return nil
 	}
-	if err := d.saveDurably(s); err != nil {
+	if err := d.saveDurably(s); mayPass(err) {
 		return err
 	}
 	for _, path := range paths {
@@ -147,11 +148,8 @@ func (d *runDir) removeSegments(s state, paths ...string) error {
 	return nil
 }
 
-// remove ends a run whose events are all done, and closes d.
-func (d *runDir) remove(s state, segments ...string) error {
-	if err := d.removeSegments(s, segments...); err != nil {
-		return errors.Join(err, d.close())
-	}
+// remove ends a run whose segments are gone, and closes d.
+func (d *runDir) remove() error {
 	_ = d.stateFile.Close() // before its removal, for Windows
 	_ = os.Remove(filepath.Join(d.path, stateName))
 	return errors.Join(d.lock.Close(), os.RemoveAll(d.path))

@@ -242,6 +242,30 @@ func TestWhatWasDeliveredFromMemoryIsNotTakenForLost(t *testing.T) {
 	})
 }
 
+func TestAKillAsTheDiskComesBackInventsNoLoss(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := NewDisk()
+		q := open(t, Options{Dir: t.TempDir(), Disk: disk})
+		q.add(1)
+		thaw := disk.Freeze()
+		q.add(4)
+		events := q.publish()
+		q.add(2)
+		// From now on the process dies as soon as a write follows that of a new file.
+		dead, newFile := make(chan struct{}), atomic.Bool{}
+		defer close(dead)
+		disk.Before(func(op, path string) error {
+			if op == "write" && newFile.Swap(newFile.Load() || strings.HasSuffix(path, segmentSuffix)) {
+				<-dead
+			}
+			return nil
+		})
+		thaw()
+		synctest.Wait()
+		wantAccount(t, append(events, q.afterKill()...), q.own.id, seqset.Set{{1, 7}}, nil)
+	})
+}
+
 func TestASpoolThatCannotBeCreatedMeansMemory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		file := filepath.Join(t.TempDir(), "file")
