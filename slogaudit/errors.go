@@ -55,6 +55,8 @@ func leftError(left queue.Left, cause error) error {
 	case left.Stuck > 0:
 		return fmt.Errorf("slogaudit: %d events are only in memory, and are lost if the program ends before the spool's disk answers: %w",
 			left.Stuck, cause)
+	case left.MoreRuns && left.Spooled == 0:
+		return fmt.Errorf("slogaudit: events of earlier runs stay in the spool for the next start: %w", cause)
 	case left.MoreRuns:
 		return fmt.Errorf("slogaudit: at least %d events stay in the spool for the next start: %w", left.Spooled, cause)
 	case left.Spooled > 0:

@@ -50,7 +50,8 @@ type Options struct {
 	MaxQueueBytes int64
 	// MaxSpoolBytes bounds SpoolDir as a whole, with what other processes, living
 	// or ended, keep there. At the limit the spool is like a full disk: events
-	// wait in memory. Zero sets no limit.
+	// wait in memory. A process that ends with such events still leaves a small
+	// note, for their audit.gap. Zero sets no limit.
 	MaxSpoolBytes int64
 
 	// Catalog is the actions that may be logged; by default actions.Catalog().
@@ -83,7 +84,7 @@ type Options struct {
 	// says. The default is Info.
 	Level slog.Leveler
 	// OnError hears of each violation (as a [*ViolationError]), of drops, and
-	// of the start and end of an outage. It may be called concurrently and from
+	// of the start and end of an outage or a stall. It may be called concurrently and from
 	// within a log call, so it must be quick. By default a rate-limited line
 	// goes to standard error.
 	OnError func(error)

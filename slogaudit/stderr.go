@@ -25,12 +25,7 @@ type allowance struct {
 	lines, skipped int
 }
 
-const (
-	linesPerMinute = 10
-	// linePatience is how long a log call waits for its line. Standard error
-	// may be a file on a disk that has stalled, or a pipe that nobody reads.
-	linePatience = 50 * time.Millisecond
-)
+const linesPerMinute = 10
 
 // report writes err as one line, unless the minute's allowance is used up or an earlier line is stuck.
 func (s *stderrReporter) report(err error) {
@@ -61,14 +56,10 @@ func (s *stderrReporter) report(err error) {
 }
 
 func (s *stderrReporter) write(line string) {
-	written := make(chan struct{})
-	go func() {
-		fmt.Fprintln(s.out, line)
-		close(written)
-	}()
+	written := waitBriefly(func() { fmt.Fprintln(s.out, line) })
 	select {
 	case <-written:
-	case <-time.After(linePatience):
+	default:
 		s.addOverdue(1)
 		go func() {
 			<-written

@@ -17,7 +17,7 @@ func TestAStuckStandardErrorHoldsUpOneCallBriefly(t *testing.T) {
 		for _, text := range []string{"first", "second", "third"} {
 			s.report(errors.New(text))
 		}
-		Equal(t, "the time that the calls took", time.Since(started), linePatience)
+		Equal(t, "the time that the calls took", time.Since(started), reportPatience)
 
 		var lines Log
 		go func() { _, _ = io.Copy(&lines, reader) }()

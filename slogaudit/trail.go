@@ -51,7 +51,7 @@ func newTrail(o Options) (*trail, error) {
 		t.onError = (&stderrReporter{out: os.Stderr}).report
 	}
 	plans := catalog.Of(cmp.Or(o.Catalog, actions.Catalog()))
-	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions, Report: t.report}
+	destination := publish.Options{URL: o.URL, Prefix: o.SubjectPrefix, NATSOptions: o.NATSOptions}
 	destinationErr := destination.Check()
 	var encoderErr, coalesceErr error
 	t.encoder, encoderErr = encode.New(encode.Config{
@@ -65,6 +65,7 @@ func newTrail(o Options) (*trail, error) {
 	t.queue = queue.New(t.encoder, queue.Options{
 		Dir: o.SpoolDir, MaxBytes: o.MaxQueueBytes, MaxDirBytes: o.MaxSpoolBytes, Report: t.report,
 	})
+	destination.Report = t.queue.Report // so that a callback which hangs holds up neither publishing nor Close
 	t.stopPublishing = publish.Start(t.queue, destination)
 	return t, nil
 }
@@ -120,6 +121,24 @@ func (t *trail) report(err error) {
 	t.onError(err)
 }
 
+// reportPatience is how long a caller waits for a report. That may go to a file
+// on a disk that has stalled, or to a pipe that nobody reads.
+const reportPatience = 50 * time.Millisecond
+
+// waitBriefly runs report on another goroutine. The channel is closed when that has returned.
+func waitBriefly(report func()) <-chan struct{} {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		report()
+	}()
+	select {
+	case <-done:
+	case <-time.After(reportPatience):
+	}
+	return done
+}
+
 // reentered reports whether the function that calls it is further up the stack as well.
 func reentered() bool {
 	var stack [256]uintptr
@@ -169,7 +188,7 @@ func (t *trail) close(ctx context.Context) error {
 		left := t.queue.Close(ctx)
 		t.closeErr = leftError(left, cmp.Or(cause, ctx.Err(), ErrClosed))
 		if left.Lost > 0 || left.Stuck > 0 {
-			t.report(t.closeErr) // a deferred Close usually drops its error
+			waitBriefly(func() { t.report(t.closeErr) }) // a deferred Close usually drops its error
 		}
 	})
 	return t.closeErr

@@ -110,12 +110,12 @@ func (p *publisher) awaitStandstill(ctx context.Context, finished <-chan struct{
 // stream has not acknowledged. It may have stored some of those all the same.
 func leftError(left queue.Left, dropped uint64) error {
 	var errs []error
-	if left.Spooled > 0 || left.MoreRuns {
-		count := fmt.Sprint(left.Spooled)
-		if left.MoreRuns {
-			count = "at least " + count
-		}
-		errs = append(errs, fmt.Errorf("%s events are not stored yet, or unconfirmed; they stay in the spool, and the next ingest on it sends them", count))
+	if left.Spooled > 0 {
+		errs = append(errs, fmt.Errorf("%d events are not stored yet, or unconfirmed; they stay in the spool, and the next ingest on it sends them",
+			left.Spooled))
+	}
+	if left.MoreRuns {
+		errs = append(errs, errors.New("the spool holds further events of earlier runs, which are not counted"))
 	}
 	if n := left.Lost + left.Stuck; n > 0 {
 		errs = append(errs, fmt.Errorf("%d events are unconfirmed: the stream has not acknowledged them, and no spool keeps them", n))

@@ -36,8 +36,8 @@ type adoption struct {
 	lookNow    chan struct{}
 	passes     uint64 // the number of the newest pass that has begun
 	cleanPass  uint64 // that of the newest which has left nothing that could be delivered
+	wantedPass uint64 // that of the newest which Flush has waited for
 	inHand     []*run
-	moreRuns   bool   // this pass has adopted some, and has yet to look at others
 	offered    *Batch // to the reader
 	complaints map[string]bool
 }
@@ -104,9 +104,6 @@ func (p *pass) run(ctx context.Context) (clean bool) {
 			after = id
 		}
 	}
-	p.q.mu.Lock()
-	p.q.spool.moreRuns = p.q.spool.moreRuns && ctx.Err() != nil
-	p.q.mu.Unlock()
 	p.working.Wait()
 	return p.clean
 }
@@ -159,6 +156,21 @@ func (p *pass) complain(path string, err error) {
 func mayPass(err error) bool {
 	passing := []error{syscall.EIO, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM, syscall.ESTALE, syscall.ETIMEDOUT}
 	return slices.ContainsFunc(passing, func(kind error) bool { return errors.Is(err, kind) })
+}
+
+// hasOtherDeadRuns reports whether the spool holds runs that nobody has locked, beside this one and those in hand.
+func (q *Queue) hasOtherDeadRuns() (found bool) {
+	q.mu.Lock()
+	known := append([]*run{&q.own}, q.spool.inHand...)
+	q.mu.Unlock()
+	err := forEachRun(q.spool.path, func(id string) {
+		dir := filepath.Join(q.spool.path, id)
+		if found || slices.ContainsFunc(known, func(r *run) bool { return r.id == id }) {
+			return
+		}
+		found = !isMissing(filepath.Join(dir, stateName)) && !fsutil.IsLocked(filepath.Join(dir, lockName))
+	})
+	return found || mayPass(err)
 }
 
 // oldestRuns returns, in order, the first idsAtOnce run ids after the given one.

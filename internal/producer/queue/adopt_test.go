@@ -105,6 +105,24 @@ func TestFlushOutwaitsAShortageOfDescriptors(t *testing.T) {
 	})
 }
 
+func TestCloseTellsOfRunsThatItCouldNotAdopt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk, dir := NewDisk(), t.TempDir()
+		open(t, Options{Dir: dir}).add(1)
+		Equal(t, "beside a living run", open(t, Options{Dir: dir}).closeWithin(0), Left{})
+
+		dir = t.TempDir()
+		id := leaveRuns(t, dir, 1)[0]
+		disk.Before(func(_, path string) error {
+			if strings.Contains(path, id) {
+				return syscall.EIO
+			}
+			return nil
+		})
+		Equal(t, "beside a dead one", open(t, Options{Dir: dir, Disk: disk}).close(), Left{MoreRuns: true})
+	})
+}
+
 func TestARunWhoseStateCannotBeSavedIsSentOnce(t *testing.T) {
 	for _, fault := range []error{syscall.EIO, syscall.ENOSPC} {
 		virtual(t, fault.Error(), func(t *testing.T) {
@@ -195,5 +213,17 @@ func TestALimitBoundsTheWholeDirectory(t *testing.T) {
 			heir.drain()
 			time.Sleep(promisedSync)
 		}
+	})
+}
+
+func TestASmallLimitIsEnoughWhileTheStreamKeepsUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		q := open(t, Options{Dir: t.TempDir(), MaxDirBytes: 64 << 10})
+		for range 1000 {
+			q.add(1)
+			q.publish()
+			time.Sleep(10 * time.Millisecond)
+		}
+		Equal(t, "unspooled events and reports", []int{int(q.Stats().Unspooled), q.reports("\n")}, []int{0, 0})
 	})
 }

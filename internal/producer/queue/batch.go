@@ -85,7 +85,7 @@ func (q *Queue) Commit(b *Batch) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	r, lastGap := b.run, q.lastGap
-	published := progress.stored - uint64(len(r.ahead))
+	published := progress.stored - uint64(len(r.ahead)) // those were counted by the last call
 	q.stats.Published += published
 	r.queued -= min(r.queued, published)
 	r.ahead = progress.ahead

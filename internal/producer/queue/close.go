@@ -101,6 +101,8 @@ func (q *Queue) closeSpool() {
 	q.mu.Lock()
 	sp.vanished = vanished
 	sp.writerDone = true
+	unfinishedPass := sp.cleanPass < sp.wantedPass
+	sp.moreRuns = unfinishedPass && len(sp.inHand) > 0 // a guess, in case Close cannot wait for the answer below
 	dir, final := sp.dir, q.mark().state
 	q.mu.Unlock()
 
@@ -115,6 +117,12 @@ func (q *Queue) closeSpool() {
 	}
 	close(sp.synced)
 	sp.background.Wait()
+	if unfinishedPass {
+		more := q.hasOtherDeadRuns()
+		q.mu.Lock()
+		sp.moreRuns = more
+		q.mu.Unlock()
+	}
 
 	var paths []string
 	for _, s := range sp.segments {

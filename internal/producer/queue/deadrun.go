@@ -50,7 +50,6 @@ func (q *Queue) takeOver(path string, files *fileReader) (*deadRun, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.spool.inHand = append(q.spool.inHand, &d.run)
-	q.spool.moreRuns = true
 	return d, nil
 }
 

@@ -33,10 +33,7 @@ func (q *Queue) NotePanic() {
 		q.stats.Dropped++
 		return
 	case q.drop.Count > 0 || !q.hasRoom(gapBytes): // it would have been dropped anyway
-		first := q.dropOne()
-		if first {
-			q.reporter.later(errDropping)
-		}
+		q.dropOne()
 	default:
 		q.last++
 		q.stats.Dropped++
@@ -44,8 +41,6 @@ func (q *Queue) NotePanic() {
 	}
 	q.awaitWriter()
 }
-
-var errDropping = fmt.Errorf("%w; an audit.gap will count the drops", ErrFull)
 
 func newGap(reason, runID string, first, last uint64) event.Gap {
 	return event.Gap{Count: last - first + 1, Reason: reason, RunID: runID, FirstSeq: first, LastSeq: last}
@@ -58,6 +53,7 @@ func (q *Queue) dropOne() (first bool) {
 	first = q.drop.Count == 0
 	if first {
 		q.drop.FirstSeq = q.last
+		q.reporter.later(fmt.Errorf("%w; an audit.gap will count the drops", ErrFull))
 	}
 	q.drop = newGap(reasonFull, q.own.id, q.drop.FirstSeq, q.last)
 	if q.halfEmpty() { // the event was the problem, not the backlog
@@ -90,11 +86,12 @@ func (q *Queue) lose(gap event.Gap) {
 		gap.FirstSeq, gap.LastSeq, gap.RunID, gap.Reason))
 }
 
-// queueGap may exceed the limit by one small event: a loss must be told.
+// queueGap queues a gap event even beyond the limit: a loss must be told.
 func (q *Queue) queueGap(gap event.Gap, from uint64) {
 	r := slog.NewRecord(time.Now(), slog.LevelError, "audit events were lost", 0)
 	r.AddAttrs(catalog.Gap.Attr(gap))
-	ev := q.encoder.Encode(context.Background(), &encode.Bound{}, &r)
+	var none context.Context // so that the application's hook for contexts does not run under the lock
+	ev := q.encoder.Encode(none, &encode.Bound{}, &r)
 	defer ev.Release()
 	q.store(ev, from)
 	q.lastGap = q.last

@@ -27,8 +27,8 @@ const (
 // on as fast as the disk lets it. The stall ends with the first round that both
 // begins and ends in time.
 //
-// The reader and the state file are told only of what is released. Otherwise a
-// crash could leave a gap for an event that the stream has.
+// The reader and the state file learn of an event only once it is written or
+// released. Otherwise a crash could leave a gap for an event that the stream has.
 type handoff struct {
 	requested uint64 // the number of the newest request
 	taken     uint64 // that of the newest which a round has taken
@@ -37,7 +37,7 @@ type handoff struct {
 	work      sync.Cond // the writer waits here
 	answer    sync.Cond // and the callers here
 
-	// For roundIsDue.
+	// Not every request has a caller who waits. These are about those who do, for roundIsDue.
 	callers   uint64 // counts those that have begun to wait
 	returned  uint64 // and those that have run again after their release
 	heldSince time.Time

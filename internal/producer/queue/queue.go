@@ -109,7 +109,7 @@ func New(encoder *encode.Encoder, o Options) *Queue {
 		reporter: reporter{report: o.Report},
 		ready:    make(chan struct{}, 1),
 		own:      run{id: encoder.RunID},
-		reader:   reader{cursor: cursor{runID: encoder.RunID}},
+		reader:   reader{cursor: cursor{runID: encoder.RunID}, files: fileReader{own: true}},
 	}
 	if o.Dir == "" {
 		q.maxBytes = cmp.Or(o.MaxBytes, defaultMemoryBytes)
@@ -147,7 +147,7 @@ func (q *Queue) Append(ev *encode.Event) (uint64, error) {
 	q.awaitWriter()
 	q.mu.Unlock()
 	if first {
-		q.reporter.report(errDropping)
+		q.reporter.settle()
 	}
 	return 0, ErrFull
 }

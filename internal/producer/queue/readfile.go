@@ -4,14 +4,12 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"syscall"
 	"time"
 )
 
 const (
 	rereadEvery = 250 * time.Millisecond
-	// readPatience is how long a read must keep failing, on a disk that works
-	// otherwise, before the place counts as damaged.
+	// readPatience is how long a read must keep failing before the place can count as damaged.
 	readPatience = time.Minute
 )
 
@@ -29,9 +27,16 @@ func (s *span) skip(n int64) {
 // fileReader reads the spool's files for one goroutine.
 //
 // A failed read is no loss: a network volume or a controller comes back, and
-// the bytes are still there. So it is repeated for as long as it takes. The one
-// exception is a bad sector, which would hold up all later events for ever.
-type fileReader struct{ buf []byte }
+// the bytes are still there. So it is repeated for as long as it takes, with two
+// exceptions once it has failed for readPatience. If the disk works otherwise,
+// the place is a bad sector, which would hold up all later events for ever. And
+// a run's own old events are given up when waiting for them costs its new ones.
+type fileReader struct {
+	own bool // it reads the living run's files
+	buf []byte
+
+	firstFailure, lastFailure time.Time // of the present series; zero after a good read
+}
 
 // fill reads the next batch from the start of s. It fails only if the spool is stopped.
 func (fr *fileReader) fill(q *Queue, c *cursor, b *Batch, s span) error {
@@ -51,18 +56,22 @@ func (fr *fileReader) fill(q *Queue, c *cursor, b *Batch, s span) error {
 // read returns the start of s: at most batchBytes, and less if the file ends.
 func (fr *fileReader) read(q *Queue, s span) ([]byte, error) {
 	buf := fr.buffer(s.size)
-	started := time.Now()
-	for attempt := 1; ; attempt++ {
-		badSectors := time.Since(started) > readPatience && q.diskWorks()
-		n, err := readAt(s, buf, badSectors)
+	for {
+		n, err := s.file.ReadAt(buf, s.offset)
 		if err == nil || errors.Is(err, io.EOF) {
-			if attempt > 1 && !badSectors {
+			if !fr.firstFailure.IsZero() {
 				q.reporter.later(fmt.Errorf("slogaudit: the spool %s can be read again", q.spool.path))
 			}
+			fr.firstFailure, fr.lastFailure = time.Time{}, time.Time{}
 			return buf[:n], nil
 		}
-		if attempt == 1 {
+		if time.Since(fr.lastFailure) > readPatience {
+			fr.firstFailure = time.Now()
 			q.reporter.later(fmt.Errorf("slogaudit: cannot read the spool, so its events wait while that is tried again: %w", err))
+		}
+		fr.lastFailure = time.Now()
+		if time.Since(fr.firstFailure) > readPatience && (fr.own && q.isDropping() || q.diskWorks()) {
+			return readAroundDamage(s, buf), nil
 		}
 		if !q.spool.pause(rereadEvery) {
 			return nil, errStopped
@@ -78,24 +87,29 @@ func (fr *fileReader) buffer(size int64) []byte {
 	return fr.buf[:size]
 }
 
-// readAt fills buf from the start of s. With badSectors, each page that cannot
-// be read becomes zeros, which fail their checksum like any other damage.
-func readAt(s span, buf []byte, badSectors bool) (int, error) {
-	if !badSectors {
-		return s.file.ReadAt(buf, s.offset)
-	}
+// readAroundDamage reads the start of s page by page. One that cannot be read
+// becomes zeros, which fail their checksum like any other damage.
+func readAroundDamage(s span, buf []byte) []byte {
 	for n := 0; n < len(buf); {
 		at := s.offset + int64(n)
 		page := buf[n:min(len(buf), n+int(pageBytes-at%pageBytes))]
 		read, err := s.file.ReadAt(page, at)
-		if errors.Is(err, syscall.EIO) {
+		if errors.Is(err, io.EOF) {
+			return buf[:n+read]
+		}
+		if err != nil {
 			clear(page)
-		} else if err != nil {
-			return n + read, err
 		}
 		n += len(page)
 	}
-	return len(buf), nil
+	return buf
+}
+
+// isDropping reports whether new events find no room.
+func (q *Queue) isDropping() bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.drop.Count > 0 || !q.hasRoom(gapBytes)
 }
 
 // diskWorks reports whether the device itself answers. A read proves nothing, since it may come from the cache.

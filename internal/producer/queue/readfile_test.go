@@ -70,6 +70,22 @@ func TestADiskThatIsAwayForLongLosesNothing(t *testing.T) {
 	})
 }
 
+func TestADiskThatIsGoneForGoodDoesNotStopNewEvents(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := NewDisk()
+		q := open(t, Options{Dir: t.TempDir(), Disk: disk, MaxBytes: 1 << 20})
+		q.maxMemory = 100_000
+		q.add(1000)
+		q.forgetWritten()
+		disk.Before(func(string, string) error { return syscall.EIO })
+		kept := uint64(2000 - q.add(1000))
+		var events []string
+		atMost(t, "the wait", timed(func() { events = q.drain() }), 2*readPatience)
+		_, named := account(events, q.own.id)
+		Equal(t, "named in gaps", named, seqset.Set{{1, 1000}, {kept + 1, 2000}})
+	})
+}
+
 // badSector is a disk on which one page of each run's first segment can never be read.
 type badSector struct{ *Disk }
 

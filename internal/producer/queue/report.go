@@ -20,6 +20,9 @@ type reporter struct {
 // maxPending bounds the reports that wait for a callback which does not return.
 const maxPending = 1000
 
+// Report passes err to the queue's callback, in order with the queue's own reports, and does not wait for that.
+func (q *Queue) Report(err error) { q.reporter.later(err) }
+
 // later reports err on another goroutine, after those before it. It may be called with the queue's lock held.
 func (r *reporter) later(err error) {
 	r.mu.Lock()

@@ -15,22 +15,21 @@ const (
 	// pageBytes is the unit in which memory is mapped, and in which a disk gives out room or fails.
 	pageBytes = 4096
 	// segmentsPerQueue is about how many files a full queue has.
-	segmentsPerQueue = 128
+	segmentsPerQueue = 64
 )
 
 // spool is the queue's disk side.
 type spool struct {
-	path         string
-	disk         fsutil.Disk
-	segmentBytes int64
-	maxDirBytes  int64
+	path        string
+	disk        fsutil.Disk
+	maxDirBytes int64
 
 	stop       context.CancelFunc // ends all background work but the writer's, which finishes first
 	stopped    <-chan struct{}
 	background sync.WaitGroup // the adopter, the surveyor, and a read of the run's own files
 	syncer     sync.WaitGroup
 	removeNow  chan struct{} // tells the syncer of a delivered segment
-	surveyed   chan struct{} // closed once othersBytes is known
+	surveyed   chan struct{} // closed once othersBytes is known, or estimated
 	synced     chan struct{} // closed after the last sync
 	ended      chan struct{} // closed once no file is open
 
@@ -46,9 +45,10 @@ type spool struct {
 	durable     int64      // the offset before which a power cut loses nothing
 	ownBytes    int64      // the size of the segments
 	othersBytes int64      // what the other runs took at the last survey
-	failed      bool       // the last attempt to write did
+	failed      bool       // the last attempt to write has failed
 	retryAt     time.Time
 	writerDone  bool
+	moreRuns    bool   // as in Left
 	vanished    uint64 // events that were only in removed files when the queue closed
 }
 
@@ -85,20 +85,18 @@ func (s *segment) create(disk fsutil.Disk, frames []byte) (err error) {
 
 // startSpool returns when the run has its directory, or has failed to get one, or that is overdue.
 func (q *Queue) startSpool(o Options) {
-	room := min(q.maxBytes, cmp.Or(o.MaxDirBytes, q.maxBytes))
 	ctx, stop := context.WithCancel(context.Background())
 	sp := &spool{
-		path:         o.Dir,
-		disk:         cmp.Or(o.Disk, DefaultDisk),
-		segmentBytes: max(room/segmentsPerQueue, 64<<10),
-		maxDirBytes:  o.MaxDirBytes,
-		stop:         stop,
-		stopped:      ctx.Done(),
-		removeNow:    make(chan struct{}, 1),
-		surveyed:     make(chan struct{}),
-		synced:       make(chan struct{}),
-		ended:        make(chan struct{}),
-		adoption:     adoption{lookNow: make(chan struct{}, 1), complaints: map[string]bool{}},
+		path:        o.Dir,
+		disk:        cmp.Or(o.Disk, DefaultDisk),
+		maxDirBytes: o.MaxDirBytes,
+		stop:        stop,
+		stopped:     ctx.Done(),
+		removeNow:   make(chan struct{}, 1),
+		surveyed:    make(chan struct{}),
+		synced:      make(chan struct{}),
+		ended:       make(chan struct{}),
+		adoption:    adoption{wantedPass: 1, lookNow: make(chan struct{}, 1), complaints: map[string]bool{}},
 	}
 	if abs, err := filepath.Abs(o.Dir); err == nil { // the program may change directory
 		sp.path = abs

@@ -130,13 +130,16 @@ func (s *syncer) removeFinished(job syncJob) error {
 		_ = segment.file.Close() // nothing in it is needed any more
 		paths = append(paths, segment.path)
 	}
-	if err := job.dir.removeSegments(job.state, paths...); err != nil {
+	if err := job.dir.removeSegments(state{done: job.state.done}, paths...); err != nil {
 		return fmt.Errorf("remove delivered files: %w", err)
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, segment := range job.finished {
 		s.spool.ownBytes -= segment.end - segment.start
+	}
+	if len(job.finished) > 0 {
+		s.spool.retryAt = time.Time{} // there may be room now
 	}
 	s.spool.segments = slices.Delete(s.spool.segments, 0, len(job.finished))
 	return nil

@@ -83,6 +83,20 @@ func TestAPowerCutAfterARemovalInventsNoLoss(t *testing.T) {
 	}
 }
 
+func TestAPowerCutWhileTheStreamKeepsUpInventsNoLoss(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := NewDisk()
+		q := open(t, Options{Dir: t.TempDir(), Disk: disk, MaxBytes: 1 << 20})
+		for range 400 { // over several segments
+			q.add(1)
+			synctest.Wait()
+			q.publish()
+		}
+		time.Sleep(time.Second)
+		Equal(t, "gaps", Where(q.afterPowerCut(disk), "action", "audit.gap"), nil)
+	})
+}
+
 func TestDropsSurviveAPowerCut(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := NewDisk()
@@ -142,8 +156,8 @@ func TestFilesDoNotPileUpBehindASyncThatHangs(t *testing.T) {
 			q.add(1000)
 			events = slices.Concat(events, q.publish())
 		}
-		Equal(t, "reports", q.reports("cannot be removed"), 1)
-		if n := len(segments(q.spool.path)); n > 140 {
+		Equal(t, "reports", q.reports("are not removed"), 1)
+		if n := len(segments(q.spool.path)); n > segmentsPerQueue+10 {
 			t.Errorf("%d segments are open", n)
 		}
 		thaw()

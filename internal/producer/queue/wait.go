@@ -52,6 +52,7 @@ func (q *Queue) askForPass() (done func() bool) {
 		return func() bool { return true }
 	}
 	next := sp.passes + 1
+	sp.wantedPass = next
 	signal(sp.lookNow)
 	return func() bool { return sp.cleanPass >= next }
 }

@@ -50,8 +50,9 @@ func (w *writer) round() {
 	m := w.mark()
 	sp.taken = m.request
 	sp.heldSince = time.Time{}
+	probe := sp.stalled
 	var probeBegan time.Time
-	if sp.stalled {
+	if probe {
 		probeBegan = time.Now()
 	}
 
@@ -60,9 +61,9 @@ func (w *writer) round() {
 			w.fail(err)
 		}
 	}
-	w.saveState(m.state)
+	w.saveState(m.state, probe)
 
-	if !probeBegan.IsZero() && time.Since(probeBegan) < overdue {
+	if probe && time.Since(probeBegan) < overdue {
 		sp.stalled = false
 		w.reportIfRecovered()
 	}
@@ -91,13 +92,22 @@ func (w *writer) reportIfRecovered() {
 }
 
 // saveState writes the state file if that has something to tell which the frames do not.
-func (w *writer) saveState(s state) {
+// A probe writes it in any case: only a real write can show that a stall is over.
+func (w *writer) saveState(s state, probe bool) {
 	dir := w.spool.dir
-	if dir == nil || s.done == w.savedDone && s.last == w.spool.writtenSeq {
+	if s.last == w.spool.writtenSeq {
+		s.last = 0 // if a power cut kept this and not the frames, events that were delivered since would look lost
+	}
+	if dir == nil || !probe && s == (state{done: w.savedDone}) {
 		return
 	}
-	// After a failure the next round tries again. At worst, delivered events are sent twice.
-	if err := w.unlocked(func() error { return dir.save(s) }); err == nil {
+	err := w.unlocked(func() error {
+		if probe {
+			dir.writeAgain()
+		}
+		return dir.save(s)
+	})
+	if err == nil { // else the next round tries again; at worst, delivered events are sent twice
 		w.savedDone = s.done
 	}
 }
@@ -124,7 +134,7 @@ func (w *writer) writeUpTo(end int64) error {
 // write adds frames to the current segment or to a new one: all of them, or as many as there is room for.
 func (w *writer) write(offset int64, frames []byte) error {
 	sp := w.spool
-	if s := sp.current; s != nil && (s.end != offset || s.removed || s.end-s.start >= sp.segmentBytes) {
+	if s := sp.current; s != nil && (s.end != offset || s.removed || s.end-s.start >= w.segmentBytes()) {
 		sp.current = nil
 	}
 	frames, err := w.framesThatFit(frames)

@@ -116,6 +116,16 @@ func TestNoCallWaitsLongOnASlowDisk(t *testing.T) {
 	}
 }
 
+func TestASlowDiskIsOneStallThoughCallsAreRare(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		disk := NewDisk()
+		q := open(t, Options{Dir: t.TempDir(), Disk: disk})
+		slowWrites(disk, 300*time.Millisecond)
+		q.addTogether(1, 20, time.Second)
+		Equal(t, "stalls and reports", []int{int(q.Stats().Stalls), q.reports("\n")}, []int{1, 1})
+	})
+}
+
 func TestALongStallFillsMemoryAndThenDrops(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := NewDisk()
@@ -184,7 +194,7 @@ func TestTheReaderCanLeaveAFrozenRead(t *testing.T) {
 func TestAReportThatHangsOrLogsHoldsUpNoCall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := NewDisk()
-		q := open(t, Options{Dir: t.TempDir(), Disk: disk})
+		q := open(t, Options{Dir: t.TempDir(), Disk: disk, MaxBytes: 20_000})
 		written := make(chan struct{})
 		defer close(written)
 		q.reporter.report = func(error) {
@@ -194,6 +204,8 @@ func TestAReportThatHangsOrLogsHoldsUpNoCall(t *testing.T) {
 		disk.Fill()
 		atMost(t, "a call", q.addTogether(2, 10, time.Millisecond), 0)
 		Equal(t, "stalls", q.Stats().Stalls, 0)
+		atMost(t, "a call that is dropped", q.addTogether(1, 100, 0), longestWait)
+		Equal(t, "dropping", q.Stats().Dropped > 0, true)
 	})
 }
 
