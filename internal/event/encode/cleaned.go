@@ -41,26 +41,29 @@ type attrWalk struct {
 // members pushes the members at the start of s, up to the end of their object or of s. It returns what follows them.
 func (w *attrWalk) members(s string) string {
 	for s != "" && s[0] != '}' {
-		var a slog.Attr
-		a.Key, s = cutString(strings.TrimPrefix(s, ","))
-		a.Value, s = w.value(s[len(":"):])
-		w.open = append(w.open, a)
+		key, rest := cutString(strings.TrimPrefix(s, ","))
+		s = w.member(key, rest[len(":"):])
 	}
 	return s
 }
 
-func (w *attrWalk) value(s string) (v slog.Value, rest string) {
+// member pushes the value at the start of s, and returns what follows it.
+func (w *attrWalk) member(key, s string) string {
 	switch s[0] {
 	case '"':
 		text, rest := cutString(s)
-		return slog.StringValue(text), rest
+		w.open = append(w.open, slog.Attr{Key: key, Value: slog.StringValue(text)})
+		return rest
 	case '{':
 		start := len(w.open)
-		rest = w.members(s[1:])
-		return w.group(start), rest[len("}"):]
+		rest := w.members(s[1:])
+		group := w.group(start)
+		w.open = append(w.open, slog.Attr{Key: key, Value: group})
+		return rest[len("}"):]
 	}
 	raw := s[:valueLength(s)]
-	return value.FromJSON(gjson.Parse(raw)), s[len(raw):]
+	w.open = append(w.open, slog.Attr{Key: key, Value: value.FromJSON(gjson.Parse(raw))})
+	return s[len(raw):]
 }
 
 // group pops the members from start on, and returns them as one value.
