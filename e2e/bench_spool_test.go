@@ -45,7 +45,7 @@ func plainLog(b *testing.B) *slog.Logger {
 
 // BenchmarkSpool is the cost of a log call. The publisher is idle meanwhile.
 func BenchmarkSpool(b *testing.B) {
-	const n, rounds = 12_800, 21
+	const n, rounds = 64_000, 9
 	server := startBroker(b)
 	for _, next := range []string{"none", "json"} {
 		for _, goroutines := range []int{1, 8, 64} {
