@@ -45,6 +45,9 @@ func (o *Options) Check() error {
 	return nil
 }
 
+// smallBatch is a size below which a batch shows that there is no backlog.
+const smallBatch = 100
+
 type publisher struct {
 	Options
 	queue     *queue.Queue
@@ -147,13 +150,18 @@ func (p *publisher) step(ctx context.Context) (err error) {
 	}
 	err = p.conn.send(ctx, p.waiting[:n])
 	p.waiting = slices.DeleteFunc(p.waiting, func(r *queue.Record) bool { return r.Fate != queue.Unconfirmed })
+	caughtUp := len(p.batch.Records) < smallBatch
 	p.queue.Commit(p.batch) // also after a failure: what was acknowledged is stored
 	p.retrying = err != nil
-	if err == nil {
-		p.stored = true
-		p.recovered()
+	if err != nil {
+		return err
 	}
-	return err
+	p.stored = true
+	p.recovered()
+	if len(p.waiting) == 0 && caughtUp {
+		p.queue.Linger()
+	}
+	return nil
 }
 
 func (p *publisher) idle(ctx context.Context) error {

@@ -75,7 +75,8 @@ type Queue struct {
 	maxMemory int64
 	reporter  reporter
 	ready     chan struct{}
-	spool     *spool // nil without a directory
+	hurry     chan struct{} // ends a Linger
+	spool     *spool        // nil without a directory
 	reader    reader
 
 	mu        sync.Mutex
@@ -87,6 +88,7 @@ type Queue struct {
 	lastGap   uint64    // seq of the newest gap event
 	lost      []event.Gap
 	progress  chan struct{} // closed by the next broadcast; nil while nobody waits
+	awaiting  int           // calls of Stored and Flush in progress
 	stats     Stats
 	closed    bool
 }
@@ -108,6 +110,7 @@ func New(encoder *encode.Encoder, o Options) *Queue {
 		service:  natsconn.Token(encoder.Service),
 		reporter: reporter{report: o.Report},
 		ready:    make(chan struct{}, 1),
+		hurry:    make(chan struct{}, 1),
 		own:      run{id: encoder.RunID},
 		reader:   reader{cursor: cursor{runID: encoder.RunID}, files: fileReader{own: true}},
 	}

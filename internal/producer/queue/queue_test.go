@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
@@ -45,6 +47,18 @@ func TestAFullQueueCountsItsDropsInOneGap(t *testing.T) {
 		Equal(t, "count", Pluck(Where(events, "action", "audit.gap"), "details.count"), []string{fmt.Sprint(dropped)})
 		Equal(t, "dropped", q.Stats().Dropped, uint64(dropped))
 		Equal(t, "reports", q.reports("queue is full"), 1)
+	})
+}
+
+func TestTheReaderLingersOnlyWhileNobodyWaitsForTheStream(t *testing.T) {
+	inMemoryAndOnDisk(t, func(t *testing.T, dir string) {
+		q := open(t, Options{Dir: dir})
+		Equal(t, "with nobody waiting", timed(q.Linger), time.Millisecond)
+		q.add(1)
+		go func() { Check(t, q.Stored(t.Context(), 1)) }()
+		Equal(t, "when someone begins to wait, and after that", timed(q.Linger)+timed(q.Linger), 0)
+		q.publish()
+		synctest.Wait()
 	})
 }
 

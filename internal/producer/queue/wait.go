@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 )
 
 // Stored waits until the stream has the event with the given seq.
 func (q *Queue) Stored(ctx context.Context, seq uint64) error {
+	defer q.hurryReader()()
 	var lost error
 	err := q.wait(ctx, func() bool {
 		for _, gap := range q.lost {
@@ -27,6 +29,7 @@ func (q *Queue) Stored(ctx context.Context, seq uint64) error {
 // Flush waits until the stream has everything that is queued now, what dead
 // runs left in the spool, and the gap events that reading those gives rise to.
 func (q *Queue) Flush(ctx context.Context) error {
+	defer q.hurryReader()()
 	q.mu.Lock()
 	target := q.last
 	adopted := q.askForPass()
@@ -42,6 +45,35 @@ func (q *Queue) Flush(ctx context.Context) error {
 	}
 	q.awaitSavedState()
 	return nil
+}
+
+// Linger is for a reader that has caught up. It lets events gather for a moment,
+// unless someone waits for the stream. A reader that took each event as it came
+// would compete for the processor with the very calls that woke it.
+func (q *Queue) Linger() {
+	const moment = time.Millisecond
+	q.mu.Lock()
+	awaited := q.awaiting > 0
+	q.mu.Unlock()
+	if !awaited {
+		select {
+		case <-time.After(moment):
+		case <-q.hurry:
+		}
+	}
+}
+
+// hurryReader keeps the reader from lingering until done is called.
+func (q *Queue) hurryReader() (done func()) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.awaiting++
+	signal(q.hurry)
+	return func() {
+		q.mu.Lock()
+		defer q.mu.Unlock()
+		q.awaiting--
+	}
 }
 
 // askForPass has the adopter look through the spool afresh. The result, called
