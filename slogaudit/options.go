@@ -10,9 +10,9 @@
 //
 //	log.InfoContext(ctx, "key issued", actions.APIKeyCreate.Success(actions.APIKeyCreateDetails{KeyID: id}))
 //
-// A log call makes no network call, never waits for NATS and never panics. It
-// waits for the spool's disk only for about 100 ms, and then no more. Only the
-// fields that the catalog declares reach an event.
+// A log call makes no network call, never waits for NATS and never panics. If the
+// spool's disk stalls, it waits for about 100 ms, and later calls not at all.
+// Only the fields that the catalog declares reach an event.
 package slogaudit
 
 import (
