@@ -17,10 +17,11 @@
 // queue assigns seq under its lock, so seq is the order of the log calls,
 // whatever the clock did.
 //
-// An event takes a seq even if the queue is full and drops it. So a lost event
-// leaves a hole: a seq that is missing below the highest that arrived. A repeat
-// that is only counted in a flood takes no seq, and is no loss. An event that is
-// logged after Close takes none either; only OnError and a counter tell of it.
+// An event takes a seq even if the queue is full and drops it, or its log call
+// panics. So a lost event leaves a hole: a seq that is missing below the highest
+// that arrived. A repeat that is only counted in a flood takes no seq, and is no
+// loss. An event that is logged after Close takes none either; only OnError and a
+// counter tell of it.
 //
 // A gap is an audit.gap event, which explains a loss. There are two kinds. A
 // producer's gap names a run and the range of seq that the run lost. A sink's
