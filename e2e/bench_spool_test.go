@@ -115,13 +115,21 @@ func BenchmarkSaturatedService(b *testing.B) {
 		defer site.Close()
 		client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: clients}}
 		defer client.CloseIdleConnections()
+		ask := func() {
+			response, err := client.Post(site.URL+"/keys", "", nil)
+			if err != nil {
+				b.Error(err)
+				return
+			}
+			response.Body.Close()
+		}
 		took := make([]time.Duration, n)
 		total := timed(func() {
 			var asking sync.WaitGroup
 			for part := range slices.Chunk(took, n/clients) {
 				asking.Go(func() {
 					for i := range part {
-						part[i] = timed(func() { Must(client.Post(site.URL+"/keys", "", nil)).Body.Close() })
+						part[i] = timed(ask)
 					}
 				})
 			}

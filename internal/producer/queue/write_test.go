@@ -101,13 +101,13 @@ func TestAFrozenDiskHoldsUpNoCall(t *testing.T) {
 }
 
 func TestNoCallWaitsLongOnASlowDisk(t *testing.T) {
-	for _, each := range []time.Duration{30, 60, 99, 101, 149, 240, 400, 3000} {
+	for _, millis := range []int{30, 60, 99, 101, 149, 240, 400, 3000} {
 		synctest.Test(t, func(t *testing.T) {
 			disk := NewDisk()
 			q := open(t, Options{Dir: t.TempDir(), Disk: disk})
-			slowWrites(disk, each*time.Millisecond)
+			slowWrites(disk, time.Duration(millis)*time.Millisecond)
 			atMost(t, "a call", q.addTogether(4, 100, 13*time.Millisecond), longestWait)
-			if each > 150 {
+			if millis > 150 {
 				Equal(t, "reports", q.reports("is stalled"), 1)
 			}
 			Equal(t, "left", q.close(), Left{Spooled: 400})
