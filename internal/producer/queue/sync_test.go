@@ -87,7 +87,9 @@ func TestAPowerCutWhileTheStreamKeepsUpInventsNoLoss(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		disk := NewDisk()
 		q := open(t, Options{Dir: t.TempDir(), Disk: disk, MaxBytes: 1 << 20})
-		for range 400 { // over several segments
+		q.add(1)
+		time.Sleep(promisedSync) // so that the state file has a durable name
+		for range 400 {          // over several segments
 			q.add(1)
 			synctest.Wait()
 			q.publish()
