@@ -2,6 +2,7 @@
 package fsutil
 
 import (
+	"crypto/rand"
 	"errors"
 	"io"
 	"io/fs"
@@ -26,6 +27,8 @@ type Disk interface {
 	OpenFile(path string, flag int) (File, error)
 	// SyncDir makes the names in a directory durable.
 	SyncDir(dir string) error
+	Rename(from, to string) error
+	Remove(path string) error
 }
 
 // OS is the real disk.
@@ -52,6 +55,12 @@ func (OS) SyncDir(dir string) error {
 	return errors.Join(d.Sync(), d.Close())
 }
 
+// Rename implements Disk.
+func (OS) Rename(from, to string) error { return os.Rename(from, to) }
+
+// Remove implements Disk.
+func (OS) Remove(path string) error { return os.Remove(path) }
+
 // MakeDir creates a private directory, and its parents, durably.
 func MakeDir(dir string) error {
 	if info, err := os.Stat(dir); err == nil && info.IsDir() {
@@ -70,21 +79,23 @@ func MakeDir(dir string) error {
 }
 
 // WriteFile replaces a file so that a crash leaves the old content or the new.
-func WriteFile(path string, data []byte, mode fs.FileMode) error {
-	f, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+func WriteFile(disk Disk, path string, data []byte, mode fs.FileMode) error {
+	dir := filepath.Dir(path)
+	temp := filepath.Join(dir, "."+filepath.Base(path)+"."+rand.Text())
+	f, err := disk.OpenFile(temp, os.O_WRONLY|os.O_CREATE|os.O_EXCL)
 	if err != nil {
 		return err
 	}
 	_, err = f.Write(data)
-	err = errors.Join(err, f.Chmod(mode), f.Sync(), f.Close())
+	err = errors.Join(err, os.Chmod(temp, mode), f.Sync(), f.Close())
 	if err == nil {
-		err = os.Rename(f.Name(), path)
+		err = disk.Rename(temp, path)
 	}
 	if err != nil {
-		_ = os.Remove(f.Name())
+		_ = disk.Remove(temp)
 		return err
 	}
-	return OS{}.SyncDir(filepath.Dir(path))
+	return disk.SyncDir(dir)
 }
 
 // Exposed reports whether others than the owner have any right to a file.

@@ -21,6 +21,8 @@ type Disk struct {
 	before func(op, path string) error
 	synced map[string][]byte
 	named  map[string]bool // its directory was synced after it was created
+	// replaced is what a name held before a rename that its directory has not been synced since.
+	replaced map[string][]byte
 
 	forgetful bool
 	forgotten map[string][2]int64 // the bytes of a file that no sync reaches until they are written again
@@ -28,11 +30,13 @@ type Disk struct {
 
 // NewDisk returns a disk that works.
 func NewDisk() *Disk {
-	return &Disk{synced: map[string][]byte{}, named: map[string]bool{}, forgotten: map[string][2]int64{}}
+	return &Disk{
+		synced: map[string][]byte{}, named: map[string]bool{}, replaced: map[string][]byte{}, forgotten: map[string][2]int64{},
+	}
 }
 
-// Before has f run before each "open", "read", "write" and "sync". It may take
-// its time, as a slow disk does. If it fails, the call does nothing.
+// Before has f run before each "open", "read", "write", "sync", "rename" and "remove".
+// It may take its time, as a slow disk does. If it fails, the call does nothing.
 func (d *Disk) Before(f func(op, path string) error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -120,9 +124,48 @@ func (d *Disk) SyncDir(dir string) error {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for path := range d.synced {
-		d.named[path] = d.named[path] || filepath.Dir(path) == dir
+		if filepath.Dir(path) == dir {
+			d.named[path] = true
+			delete(d.replaced, path)
+		}
 	}
 	return nil
+}
+
+// Rename implements fsutil.Disk. The new name lasts only once its directory is synced.
+func (d *Disk) Rename(from, to string) error {
+	if err := d.begin("rename", to); err != nil {
+		return err
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if old, exists := d.afterPowerCut(to); exists {
+		d.replaced[to] = old
+	}
+	d.synced[to] = d.synced[from]
+	d.named[to] = false
+	delete(d.synced, from)
+	return os.Rename(from, to)
+}
+
+// Remove implements fsutil.Disk.
+func (d *Disk) Remove(path string) error {
+	if err := d.begin("remove", path); err != nil {
+		return err
+	}
+	return os.Remove(path)
+}
+
+// afterPowerCut returns what a file would hold after one.
+func (d *Disk) afterPowerCut(path string) (content []byte, exists bool) {
+	if old, pending := d.replaced[path]; pending {
+		return old, true
+	}
+	if content, tracked := d.synced[path]; tracked {
+		return content, d.named[path]
+	}
+	content, err := os.ReadFile(path)
+	return content, err == nil
 }
 
 // PowerCut copies root as it would be found after one: of the files opened
@@ -137,12 +180,9 @@ func (d *Disk) PowerCut(t testing.TB, root string) string {
 		if err != nil || e.IsDir() {
 			return errors.Join(err, os.MkdirAll(to, 0o700))
 		}
-		content, tracked := d.synced[path]
-		if tracked && !d.named[path] {
+		content, exists := d.afterPowerCut(path)
+		if !exists {
 			return nil
-		}
-		if !tracked {
-			content = Must(os.ReadFile(path))
 		}
 		return os.WriteFile(to, content, 0o600)
 	}))

@@ -84,12 +84,7 @@ func TestAFailureAtAnyStepLeavesEachEventOnce(t *testing.T) {
 	for name, mend := range map[string]func(*fixture){
 		"the disk recovers":   func(*fixture) {},
 		"the process is dead": func(f *fixture) { f.kill(); f.open() },
-		"the power is cut": func(f *fixture) {
-			f.kill()
-			f.opts.KeyFile, f.opts.Dir = f.opts.Dir+".key", f.disk.PowerCut(f.t, f.opts.Dir)
-			Check(f.t, os.Link(strings.TrimSuffix(f.opts.KeyFile, "key")+"pub", f.opts.Dir+".pub"))
-			f.open()
-		},
+		"the power is cut":    func(f *fixture) { f.cutPower(); f.open() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			for step := 0; ; step++ {
@@ -115,24 +110,6 @@ func TestAFailureAtAnyStepLeavesEachEventOnce(t *testing.T) {
 				}
 			}
 		})
-	}
-}
-
-func TestWhatWriteAcceptedSurvivesAPowerCut(t *testing.T) {
-	f := newFixture(t, Options{MaxFileBytes: 1000})
-	for round := range 6 {
-		if round%2 == 1 { // also after a sync that failed once
-			f.publish(f.run.Many(2)...)
-			f.failFrom(round, syscall.EIO)
-			_ = f.ship(2)
-			f.disk.Fail(nil)
-		}
-		f.add(2)
-		after := f.disk.PowerCut(t, f.opts.Dir)
-		Equal(t, "lines", Archived(after), f.published())
-		survivor := Must(Open(Options{Dir: after, KeyFile: f.opts.Dir + ".key", Retention: -1}))
-		Equal(t, "checkpoint", Must(survivor.Checkpoint(ctx)).Position.Seq, uint64(len(f.stream)))
-		Check(t, survivor.Close())
 	}
 }
 

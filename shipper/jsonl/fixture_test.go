@@ -69,6 +69,14 @@ func (f *fixture) kill() {
 	Check(f.t, f.Close())
 }
 
+// cutPower kills the archive, and moves the fixture to what a power cut leaves of it and its keys.
+func (f *fixture) cutPower() {
+	f.kill()
+	f.opts.Dir = filepath.Join(f.disk.PowerCut(f.t, filepath.Dir(f.opts.Dir)), "archive")
+	f.disk = NewDisk()
+	f.opts.disk = f.disk
+}
+
 func (f *fixture) publish(events ...string) {
 	for _, text := range events {
 		e := Must(shipper.ParseEvent([]byte(text)))

@@ -25,5 +25,5 @@ func (a *Archive) loadID(head seal.Record) error {
 	if string(saved) == a.id+"\n" {
 		return nil
 	}
-	return fsutil.WriteFile(a.path(idFile), []byte(a.id+"\n"), 0o600)
+	return fsutil.WriteFile(a.opts.disk, a.path(idFile), []byte(a.id+"\n"), 0o600)
 }

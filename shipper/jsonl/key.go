@@ -30,7 +30,7 @@ func (a *Archive) loadKey(head seal.Record) (err error) {
 		}
 		err = fsutil.MakeDir(filepath.Dir(file))
 		if err == nil {
-			a.key, err = seal.NewKey(file)
+			a.key, err = seal.NewKey(a.opts.disk, file)
 		}
 	}
 	if err != nil {
@@ -39,7 +39,7 @@ func (a *Archive) loadKey(head seal.Record) (err error) {
 	if head.N > 0 && head.Key != a.key.Public() {
 		return fmt.Errorf("it is sealed with the key %.16s, which is not the one in %s; %s", head.Key, file, lostKeyAdvice)
 	}
-	if err := a.key.Publish(public); err != nil { // a configured key may be on a read-only mount
+	if err := a.key.Publish(a.opts.disk, public); err != nil { // a configured key may be on a read-only mount
 		a.opts.Log.Warn("cannot write the archive's public key", "sink", a.opts.Name, "error", err)
 	}
 	return nil
@@ -70,12 +70,13 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 		return errors.New("jsonl: no archive given")
 	}
 	file := opened[0].opts.KeyFile
+	disk := opened[0].opts.disk
 	next, err := seal.LoadKey(nextKeyFile(file))
 	if errors.Is(err, os.ErrNotExist) {
-		next, err = seal.NewKey(nextKeyFile(file))
+		next, err = seal.NewKey(disk, nextKeyFile(file))
 	}
 	if err == nil {
-		err = next.Publish(seal.PublicFile(file))
+		err = next.Publish(disk, seal.PublicFile(file))
 	}
 	if err != nil {
 		return err
@@ -85,10 +86,10 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 			return err
 		}
 	}
-	if err := os.Rename(nextKeyFile(file), file); err != nil {
+	if err := disk.Rename(nextKeyFile(file), file); err != nil {
 		return err
 	}
-	return fsutil.OS{}.SyncDir(filepath.Dir(file))
+	return disk.SyncDir(filepath.Dir(file))
 }
 
 // loadOldKey is loadKey for a rotation. It holds the user to what they said of the key being lost.

@@ -55,7 +55,8 @@ func askToPrune(ctx context.Context, o Options, before time.Time) (Pruned, error
 	defer lock.Close()
 	request := pruneRequest{ulid.Make().String(), strings.TrimSpace(string(id)), before}
 	// Readable by the shipper even if an administrator asks; it holds no secret.
-	if err := fsutil.WriteFile(filepath.Join(o.Dir, requestFile), seal.SignJSON(key, requestPurpose, &request), 0o644); err != nil {
+	signed := seal.SignJSON(key, requestPurpose, &request)
+	if err := fsutil.WriteFile(o.disk, filepath.Join(o.Dir, requestFile), signed, 0o644); err != nil {
 		return Pruned{}, err
 	}
 	defer os.Remove(filepath.Join(o.Dir, requestFile))
@@ -98,5 +99,5 @@ func (a *Archive) answerPruneRequest() error {
 		reply.Error = err.Error()
 	}
 	text, marshalErr := json.Marshal(reply)
-	return errors.Join(err, marshalErr, fsutil.WriteFile(a.path(replyFile), text, 0o600))
+	return errors.Join(err, marshalErr, fsutil.WriteFile(a.opts.disk, a.path(replyFile), text, 0o600))
 }

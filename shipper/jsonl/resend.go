@@ -188,7 +188,7 @@ func (w *writer) saveResendFilter() {
 	w.resends.Record = w.head.N
 	w.resends.File = w.head.File
 	w.resends.sinceSave = 0
-	if err := fsutil.WriteFile(w.path(resendFile), seal.SignJSON(w.key, resendPurpose, w.resends), 0o600); err != nil {
+	if err := fsutil.WriteFile(w.opts.disk, w.path(resendFile), seal.SignJSON(w.key, resendPurpose, w.resends), 0o600); err != nil {
 		w.opts.Log.Warn("cannot save the archive's list of runs; the next start rebuilds it", "sink", w.opts.Name, "error", err)
 	}
 }

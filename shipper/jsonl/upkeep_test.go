@@ -68,7 +68,7 @@ func TestPruneNeedsTheKeyAndAPastTime(t *testing.T) {
 	Fails(t, err, "future")
 	stranger := f.opts
 	stranger.KeyFile = filepath.Join(t.TempDir(), "other.key")
-	Must(seal.NewKey(stranger.KeyFile))
+	Must(seal.NewKey(f.disk, stranger.KeyFile))
 	_, err = Prune(ctx, stranger, time.Now())
 	Fails(t, err, "not signed with this archive's key")
 	Equal(t, "files", f.dataFiles(), []string{data1, data2})

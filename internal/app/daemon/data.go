@@ -44,7 +44,7 @@ func (d *daemon) claimData() (instance string, err error) {
 	saved, err := os.ReadFile(c.InData(instanceFile))
 	if errors.Is(err, os.ErrNotExist) {
 		saved = []byte(rand.Text() + "\n")
-		err = fsutil.WriteFile(c.InData(instanceFile), saved, 0o600)
+		err = fsutil.WriteFile(fsutil.OS{}, c.InData(instanceFile), saved, 0o600)
 	}
 	// With the host, so that copies of the directory are told apart.
 	host, _ := os.Hostname()
@@ -80,7 +80,7 @@ func (d *daemon) writeRunning() error {
 		return err
 	}
 	d.onStop(func() { _ = os.Remove(d.config.InData(runningFile)) })
-	return fsutil.WriteFile(d.config.InData(runningFile), append(text, '\n'), 0o600)
+	return fsutil.WriteFile(fsutil.OS{}, d.config.InData(runningFile), append(text, '\n'), 0o600)
 }
 
 // Find returns the shipper that runs on the configuration's data directory, or the zero value.

@@ -20,7 +20,7 @@ import (
 type Key struct{ private ed25519.PrivateKey }
 
 // NewKey makes a key and saves it, private to its owner, as PKCS #8.
-func NewKey(path string) (Key, error) {
+func NewKey(disk fsutil.Disk, path string) (Key, error) {
 	_, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return Key{}, err
@@ -29,7 +29,7 @@ func NewKey(path string) (Key, error) {
 	if err != nil {
 		return Key{}, err
 	}
-	return Key{private}, fsutil.WriteFile(path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
+	return Key{private}, fsutil.WriteFile(disk, path, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: der}), 0o600)
 }
 
 // LoadKey reads a key that NewKey or "openssl genpkey -algorithm ed25519" wrote.
@@ -65,7 +65,7 @@ func verify(public, message, signature string) bool {
 func PublicFile(keyFile string) string { return strings.TrimSuffix(keyFile, ".key") + ".pub" }
 
 // Publish adds the public key to a file, which keeps the earlier ones.
-func (k Key) Publish(path string) error {
+func (k Key) Publish(disk fsutil.Disk, path string) error {
 	if known, _ := LoadPublicKeys(path); slices.Contains(known, k.Public()) {
 		return nil
 	}
@@ -80,7 +80,7 @@ func (k Key) Publish(path string) error {
 	if len(text) > 0 && text[len(text)-1] != '\n' {
 		text = append(text, '\n')
 	}
-	return fsutil.WriteFile(path, append(text, pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})...), 0o644)
+	return fsutil.WriteFile(disk, path, append(text, pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})...), 0o644)
 }
 
 // LoadPublicKeys reads the keys in a file, of which there is at least one.

@@ -73,7 +73,7 @@ func (d Dir) EnsureAdmin() error {
 }
 
 func (d Dir) renewAdmin() error {
-	return fsutil.WriteFile(d.path(adminFile), []byte(newSecret()+"\n"), 0o600)
+	return fsutil.WriteFile(fsutil.OS{}, d.path(adminFile), []byte(newSecret()+"\n"), 0o600)
 }
 
 type list struct {
@@ -117,7 +117,7 @@ func (d Dir) edit(change func([]Token) ([]Token, error)) error {
 	if err != nil {
 		return err
 	}
-	return fsutil.WriteFile(d.path(listFile), append(text, '\n'), 0o600)
+	return fsutil.WriteFile(fsutil.OS{}, d.path(listFile), append(text, '\n'), 0o600)
 }
 
 // List returns every token, that of admin.token first. With an error, it returns those that could be read.
