@@ -4,10 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // Keys of a consumer's metadata.
@@ -160,6 +162,8 @@ func (a *attachment) locate(ctx context.Context, stream jetstream.Stream, old *j
 		a.state.Start = beginning(stream.CachedInfo())
 		a.state.Position = a.state.Start
 		old = nil
+	} else if err := a.tellIfRewound(ctx, stream, checkpoint); err != nil {
+		return Position{}, err
 	}
 	at, gaps, err := resume(ctx, stream, a.knownPosition(checkpoint))
 	if err != nil {
@@ -177,6 +181,26 @@ func (a *attachment) locate(ctx context.Context, stream jetstream.Stream, old *j
 		return at, a.callSink(ctx, func(ctx context.Context) error { return a.Sink.Write(ctx, &Batch{End: at, Backlog: 1}) })
 	}
 	return at, nil
+}
+
+// tellIfRewound tells a store that it has less than it once had. A store that was restored
+// from a backup looks whole to itself; only the sink's state, which is in NATS, knows better.
+func (a *attachment) tellIfRewound(ctx context.Context, stream jetstream.Stream, checkpoint Checkpoint) error {
+	store, ok := a.Sink.(rewindable)
+	if !ok {
+		return nil
+	}
+	has, had := a.knownPosition(checkpoint), a.state.Position
+	ofEarlierStream := has.Seq > 0 && stream.CachedInfo().Created.After(has.Stored)
+	if !had.isAfter(has) || had.Seq <= has.Seq && !ofEarlierStream { // times alone could be a clock that stepped back
+		return nil
+	}
+	// If the stream has lost its end, we may have moved the store back ourselves and not yet saved that.
+	_, gaps, err := resume(ctx, stream, had)
+	if err != nil || slices.ContainsFunc(gaps, func(g event.Gap) bool { return g.Reason == reasonLostTail }) {
+		return err
+	}
+	return a.callSink(ctx, store.Rewound)
 }
 
 // knownPosition returns how far the sink has got, before any look at the stream.
@@ -201,6 +225,7 @@ func (a *attachment) saveState(ctx context.Context) error {
 	state.Position, state.Moved = a.at, a.moved
 	state.Error = a.stats.Error
 	a.mu.Unlock()
+	state.Verified = a.verification()
 	leaseDue := state.Holder != "" && time.Since(state.savedAt) >= renewEvery
 	if state.sinkState == state.saved && !leaseDue {
 		return nil

@@ -47,6 +47,8 @@ type batcher struct {
 	arrived chan struct{} // the batch has its first message, or is full
 	emptied chan struct{} // the batch was taken
 
+	lastPartial time.Time // when a batch that was not full was last taken
+
 	mu       sync.Mutex
 	filling  *pendingBatch
 	seq      uint64 // in the stream, of the last message received
@@ -134,6 +136,7 @@ func (b *batcher) awaitRoom() bool {
 
 // awaitBatch returns the next batch when it is full or has waited long enough.
 func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
+	notBefore := b.lastPartial.Add(b.w.Limits.Interval)
 	for ctx.Err() == nil {
 		var due <-chan time.Time
 		b.mu.Lock()
@@ -142,8 +145,12 @@ func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
 		full := b.full()
 		b.mu.Unlock()
 		if started {
-			wait := b.w.Limits.Wait - time.Since(began)
-			if full || wait <= 0 {
+			if full {
+				return b.takeBatch(), nil
+			}
+			wait := max(b.w.Limits.Wait-time.Since(began), time.Until(notBefore))
+			if wait <= 0 {
+				b.lastPartial = time.Now()
 				return b.takeBatch(), nil
 			}
 			due = time.After(wait)
@@ -151,6 +158,8 @@ func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
 		select {
 		case <-b.arrived:
 		case <-due:
+		case <-b.w.hurry:
+			notBefore = time.Time{}
 		case <-ctx.Done():
 		}
 	}

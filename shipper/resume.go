@@ -14,8 +14,8 @@ import (
 // Reasons in the shipper's audit.gap events.
 const (
 	reasonRetention = "stream_retention"
-	reasonRecreated = "stream_recreated"
-	reasonLostTail  = "stream_lost_tail"
+	reasonRecreated = event.GapRecreated
+	reasonLostTail  = event.GapLostTail
 	reasonDiscarded = "receiver_discarded"
 )
 

@@ -13,16 +13,8 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// bothKinds runs a test with a sink whose position the shipper keeps, and with a store that keeps its own.
-func bothKinds(t *testing.T, test func(*testing.T, shipper.Route, *sink)) {
-	t.Parallel()
-	plain, keeping := &sink{}, &store{identity: "one"}
-	t.Run("sink", func(t *testing.T) { test(t, shipper.Route{Name: "s", Sink: plain}, plain) })
-	t.Run("store", func(t *testing.T) { test(t, shipper.Route{Name: "s", Sink: keeping}, &keeping.sink) })
-}
-
 func TestResumesWhenItsConsumerIsDeleted(t *testing.T) {
-	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
 		server, client, run := setUp(t)
 		events := run.Many(3)
 		r := start(t, server.URL, route)
@@ -42,7 +34,7 @@ func TestResumesWhenItsConsumerIsDeleted(t *testing.T) {
 }
 
 func TestResumesWhenTheServerRestarts(t *testing.T) {
-	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
 		server, client, run := setUp(t)
 		events := run.Many(2)
 		r := start(t, server.URL, route)
@@ -58,9 +50,11 @@ func TestResumesWhenTheServerRestarts(t *testing.T) {
 }
 
 func TestRecordsThatTheStreamWasRecreated(t *testing.T) {
-	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
 		server, client, run := setUp(t)
-		events := run.Many(7)
+		events := run.Many(2)
+		run.Many(3) // these go with the stream
+		events = append(events, run.Many(5)...)
 		r := start(t, server.URL, route)
 		client.Send(events[:2]...)
 		s.await(t, events[:2]...)
@@ -76,13 +70,16 @@ func TestRecordsThatTheStreamWasRecreated(t *testing.T) {
 		Equal(t, "gaps", r.gaps(), []string{
 			`{"reason":"stream_recreated","sink":"s","firstStreamSeq":3}`, `{"reason":"stream_recreated","sink":"s","firstStreamSeq":5}`,
 		})
+		s.wantExplained(t, client, r, 3)
 	})
 }
 
 func TestRecordsThatTheStreamLostItsTail(t *testing.T) {
-	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
 		server, client, run := setUp(t)
-		events := run.Many(9)
+		events := run.Many(4)
+		run.Many(3) // these go with the tail
+		events = append(events, run.Many(5)...)
 		client.CreateAudit().Send(events[:2]...)
 		server.Stop()
 		messages, earlier := filepath.Join(server.Options.StoreDir, "jetstream", "$G", "streams", "AUDIT", "msgs"), filepath.Join(t.TempDir(), "msgs")
@@ -99,11 +96,12 @@ func TestRecordsThatTheStreamLostItsTail(t *testing.T) {
 		r = start(t, server.URL, route)
 		s.await(t, events...)
 		Equal(t, "gaps", r.gaps(), []string{`{"reason":"stream_lost_tail","sink":"s","firstStreamSeq":3,"lastStreamSeq":4}`})
+		s.wantExplained(t, client, r, 3)
 	})
 }
 
 func TestRecordsThatRetentionOvertookIt(t *testing.T) {
-	bothKinds(t, func(t *testing.T, route shipper.Route, s *sink) {
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
 		server, client, run := setUp(t)
 		events := run.Many(12)
 		client.CreateAudit(func(c *jetstream.StreamConfig) { c.Discard, c.MaxMsgs = jetstream.DiscardOld, 3 }).Send(events[:4]...)
@@ -116,18 +114,21 @@ func TestRecordsThatRetentionOvertookIt(t *testing.T) {
 		r = start(t, server.URL, route)
 		s.await(t, slices.Concat(events[1:4], events[9:])...)
 		Equal(t, "gaps", r.gaps(), []string{`{"count":5,"reason":"stream_retention","sink":"s","firstStreamSeq":5,"lastStreamSeq":9}`})
+		s.wantExplained(t, client, r, 5)
 	})
 }
 
 func TestRecordsAHoleThatItReadsPast(t *testing.T) {
-	server, client, run := setUp(t)
-	events := run.Many(3)
-	client.CreateAudit().Send(events...)
-	Check(t, Must(client.Stream(ctx, "AUDIT")).DeleteMsg(ctx, 2))
-	s := &sink{}
-	r := start(t, server.URL, shipper.Route{Name: "s", Sink: s})
-	s.await(t, events[0], events[2])
-	Equal(t, "gaps", r.gaps(), []string{`{"count":1,"reason":"stream_retention","sink":"s","firstStreamSeq":2,"lastStreamSeq":2}`})
+	everyKind(t, func(t *testing.T, route shipper.Route, s destination) {
+		server, client, run := setUp(t)
+		events := run.Many(3)
+		client.CreateAudit().Send(events...)
+		Check(t, Must(client.Stream(ctx, "AUDIT")).DeleteMsg(ctx, 2))
+		r := start(t, server.URL, route)
+		s.await(t, events[0], events[2])
+		Equal(t, "gaps", r.gaps(), []string{`{"count":1,"reason":"stream_retention","sink":"s","firstStreamSeq":2,"lastStreamSeq":2}`})
+		s.wantExplained(t, client, r, 1)
+	})
 }
 
 func TestAnotherStoreUnderTheSameNameIsRefused(t *testing.T) {

@@ -30,6 +30,10 @@ type Limits struct {
 	Events int           // default 2000, at most 10,000
 	Bytes  int           // default 2 MiB; the last event may overshoot
 	Wait   time.Duration // after the first event; default 10 ms
+	// Interval is the least time between two batches that are not full. After a quiet
+	// spell, the first still waits only for Wait. The default is 1 s for an archive, and
+	// none for other sinks. Negative means none.
+	Interval time.Duration
 }
 
 const maxBatchEvents = 10_000
@@ -40,6 +44,9 @@ func (r Route) checked() (Route, error) {
 	l.Events = cmp.Or(l.Events, 2000)
 	l.Bytes = cmp.Or(l.Bytes, 2<<20)
 	l.Wait = cmp.Or(l.Wait, 10*time.Millisecond)
+	if sink, ok := r.Sink.(paced); ok {
+		l.Interval = cmp.Or(l.Interval, sink.BatchInterval())
+	}
 	err := errors.Join(natsconn.CheckName(r.Name), r.Filter.check())
 	if r.Sink == nil {
 		err = errors.Join(err, errors.New("it has no Sink"))

@@ -156,6 +156,7 @@ func (s *Shipper) Drain(ctx context.Context) error {
 			if at.Seq >= last || !working {
 				break
 			}
+			signal(w.hurry)
 			if !sleep(ctx, 5*time.Millisecond) {
 				return ctx.Err()
 			}

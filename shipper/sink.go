@@ -18,10 +18,35 @@ type Sink interface {
 // Store is a sink that holds each event exactly once, by saving Batch.End
 // together with the events. It also gets batches with no events, and payloads.
 // It must not refuse events.
+//
+// A store may have any of these methods too, as the archive does:
+//
+//	// BatchInterval is the default of Limits.Interval.
+//	BatchInterval() time.Duration
+//	// Rewound is called if the store's position is behind one that it had reached.
+//	Rewound(context.Context) error
+//	// Verification is shown by Shipper.Status. It must return at once.
+//	Verification() Verification
 type Store interface {
 	Sink
 	// Checkpoint says which store this is and how far it has got.
 	Checkpoint(ctx context.Context) (Checkpoint, error)
+}
+
+// The optional methods of a [Store].
+type (
+	paced      interface{ BatchInterval() time.Duration }
+	rewindable interface{ Rewound(context.Context) error }
+	verified   interface{ Verification() Verification }
+)
+
+// Verification is the result of a store's latest check of all that it holds.
+type Verification struct {
+	// Time is when the check ended; zero if there has been none.
+	Time   time.Time `json:"time"`
+	Faults int       `json:"faults"`
+	// Problem describes the first fault.
+	Problem string `json:"problem,omitempty"`
 }
 
 // Checkpoint is what a store has saved about itself: which one it is, and its position.

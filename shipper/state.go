@@ -30,6 +30,8 @@ type sinkState struct {
 	Position Position  `json:"position"`
 	Moved    time.Time `json:"moved,omitzero"` // when Position last changed
 	Error    string    `json:"error,omitempty"`
+
+	Verified Verification `json:"verified,omitzero"`
 }
 
 var errLeaseLost = errors.New("another shipper took the sink over")

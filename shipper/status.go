@@ -35,6 +35,8 @@ type SinkStatus struct {
 	Error            string  `json:"error,omitempty"`
 	// Stuck says that events wait, and the sink fails or has not moved for a minute.
 	Stuck bool `json:"stuck"`
+	// Verified is for an archive, once it has been verified.
+	Verified Verification `json:"verified,omitzero"`
 }
 
 // Status reports on the named sinks. With no names it reports on the sinks of
@@ -121,7 +123,7 @@ func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name 
 	if c != nil {
 		at = max(at, c.AckFloor.Stream)
 	}
-	status := SinkStatus{Name: name, Error: state.Error, Backlog: info.State.LastSeq - min(at, info.State.LastSeq)}
+	status := SinkStatus{Name: name, Error: state.Error, Verified: state.Verified, Backlog: info.State.LastSeq - min(at, info.State.LastSeq)}
 	for _, st := range s.Stats() {
 		if st.Name == name && !st.Standby { // fresher than the saved state
 			status.Error = st.Error

@@ -33,6 +33,8 @@ type worker struct {
 	notBefore time.Time
 	failures  int // attempts to deliver that have failed in a row
 
+	hurry chan struct{} // someone waits, so the next batch need not keep its interval
+
 	lastAccepted *Event
 	sinkReturned <-chan struct{} // closed when the latest call of the sink has returned
 
@@ -49,7 +51,7 @@ func newWorker(s *Shipper, r Route) *worker {
 	}
 	return &worker{
 		Shipper: s, Route: r, log: s.log.With("sink", r.Name), stats: SinkStats{Name: r.Name},
-		pause: newBackoff(500*time.Millisecond, longest),
+		pause: newBackoff(500*time.Millisecond, longest), hurry: make(chan struct{}, 1),
 	}
 }
 
@@ -67,6 +69,14 @@ func (w *worker) snapshot() (SinkStats, Position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.stats, w.at
+}
+
+// verification returns the zero value for a sink that does not verify itself.
+func (w *worker) verification() Verification {
+	if sink, ok := w.Sink.(verified); ok {
+		return sink.Verification()
+	}
+	return Verification{}
 }
 
 func (w *worker) moveTo(p Position) {

@@ -10,12 +10,16 @@ import (
 
 func reindexCommand() *cobra.Command {
 	var where shipperFlags
+	var reading archiveReading
 	var name string
 	cmd := &cobra.Command{
 		Use: "reindex [ARCHIVE_DIR]", Short: "Fill the index from an archive", Args: cobra.MaximumNArgs(1),
 		Long: `Add to the index the events of an archive that it lacks, as far back as its
 retention goes. The default is the configuration's first archive. It is safe
-beside a running shipper, and safe to repeat.`,
+beside a running shipper, and safe to repeat.
+
+It takes only events that the archive's seals vouch for. An archive of the
+configuration is held to its own keys, unless --key names others.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			a, err := where.admin()
 			if err != nil {
@@ -28,18 +32,23 @@ beside a running shipper, and safe to repeat.`,
 					return admin.Usagef("the archive's directory is an empty string; leave it out for the default")
 				}
 			}
-			result, err := a.Reindex(cmd.Context(), dir, name)
+			archive, err := reading.openArchive(dir)
 			if err != nil {
 				return err
 			}
-			fmt.Printf("The index %s has the %s of %s that lie within its retention.\n", result.Sink, plural(result.Events, "event"), result.Dir)
-			if result.Damaged {
-				return errFound
+			result, err := a.Reindex(cmd.Context(), archive, name)
+			if err != nil {
+				return err
 			}
-			return nil
+			if !result.KeyChecked {
+				noteNoKey()
+			}
+			fmt.Printf("The index %s has the %s of %s that lie within its retention.\n", result.Sink, plural(result.Events, "event"), result.Dir)
+			return reading.done(nil)
 		},
 	}
 	where.addFlags(cmd)
+	reading.addKeyFlag(cmd)
 	cmd.Flags().StringVar(&name, "sink", "", "the index's `NAME` (default: the first)")
 	return cmd
 }

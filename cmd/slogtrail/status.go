@@ -9,6 +9,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/app/daemon"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -20,7 +21,8 @@ func statusCommand() *cobra.Command {
 		Long: `Show the stream and how far behind each sink is.
 
 The exit code is 1 when a sink is stuck: events wait, and it fails or has not
-moved for a minute.`,
+moved for a minute. It is 1 too when the shipper's latest verification of an
+archive found a fault.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			a, err := where.admin()
 			if err != nil {
@@ -42,7 +44,7 @@ moved for a minute.`,
 			if err := show(status); err != nil {
 				return err
 			}
-			if slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck }) {
+			if slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck || s.Verified.Faults > 0 }) {
 				return errFound
 			}
 			return nil
@@ -71,13 +73,32 @@ func printStatus(status shipper.Status) error {
 	sinks := newTable("SINK", "STATE", "BACKLOG", "OLDEST", "DEAD LETTERS", "ERROR")
 	for _, s := range status.Sinks {
 		state, oldest := "ok", "-"
-		if s.Stuck {
+		switch {
+		case s.Stuck:
 			state = "STUCK"
+		case s.Verified.Faults > 0:
+			state = "FAULTY"
 		}
 		if s.Backlog > 0 {
 			oldest = (time.Duration(s.OldestAgeSeconds) * time.Second).String()
 		}
 		sinks.row(s.Name, state, s.Backlog, oldest, s.DeadLetters, s.Error)
 	}
-	return sinks.Flush()
+	if err := sinks.Flush(); err != nil {
+		return err
+	}
+	for _, s := range status.Sinks {
+		if !s.Verified.Time.IsZero() {
+			fmt.Printf("\n%s\n", termtext.Escape(verifiedLine(s.Name, s.Verified)))
+		}
+	}
+	return nil
+}
+
+func verifiedLine(sink string, v shipper.Verification) string {
+	result := "intact"
+	if v.Faults > 0 {
+		result = fmt.Sprintf("FAILED with %s; run slogtrail verify. First: %s", plural(v.Faults, "fault"), v.Problem)
+	}
+	return fmt.Sprintf("Verified %s at %s: %s", sink, v.Time.UTC().Format(time.RFC3339), result)
 }

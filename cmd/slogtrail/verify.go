@@ -47,7 +47,7 @@ exit code is 0 only when all is accounted for.`,
 			return nil
 		},
 	}
-	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, "`FILE` of trusted public keys; without it only consistency is checked")
+	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, keyUsage)
 	cmd.Flags().StringArrayVar(&checkpointFiles, "checkpoint", nil, "`FILE` with audit.checkpoint events that the archive must still contain")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
@@ -65,14 +65,7 @@ func dirSize(dir string) (size int64) {
 
 func printReport(r *verify.Report) error {
 	for _, f := range r.Findings {
-		where := f.File
-		if f.FirstLine > 0 {
-			where += fmt.Sprintf(", lines %d-%d", f.FirstLine, f.LastLine)
-		}
-		if where != "" {
-			where += ": "
-		}
-		fmt.Println(termtext.Escape(fmt.Sprintf("%-12s %s%s", strings.ReplaceAll(f.Kind, "_", " "), where, f.Message)))
+		fmt.Println(termtext.Escape(fmt.Sprintf("%-12s %s", kindOf(f), f)))
 	}
 	if r.More > 0 {
 		fmt.Printf("... and %d more\n", r.More)
@@ -90,18 +83,30 @@ func printReport(r *verify.Report) error {
 		}
 		fmt.Println()
 	}
-	verdict := "OK, intact"
-	if !r.OK {
-		verdict = "FAILED"
+	if r.Resends > 0 {
+		fmt.Printf("Left out, as held already: %s.\n", plural(r.Resends, "resent event"))
 	}
-	fmt.Printf("%s: %s in %s, under %s.\n", verdict, plural(r.Events, "sealed event"), plural(r.Files, "file"), plural(r.Records, "seal record"))
 	if r.Checkpoints > 0 {
 		fmt.Printf("The archive contains %s.\n", plural(r.Checkpoints, "given checkpoint"))
 	}
 	if !r.KeyChecked {
-		fmt.Println("Checked consistency only: without --key, anyone could have written these seals.")
+		fmt.Println(noKeyNote)
 	}
+	fmt.Println(verdict(r))
 	return nil
+}
+
+// verdict is the last line, which is all that many read.
+func verdict(r *verify.Report) string {
+	text := "OK, intact"
+	if !r.OK {
+		text = "FAILED"
+	}
+	text += fmt.Sprintf(": %s in %s, under %s", plural(r.Events, "sealed event"), plural(r.Files, "file"), plural(r.Records, "seal record"))
+	if r.AbandonedBytes > 0 {
+		text += fmt.Sprintf("; the files also hold %s, not to be trusted", plural(r.AbandonedBytes, "abandoned byte"))
+	}
+	return text + "."
 }
 
 func completeness(s verify.Source, notJudged string) string {

@@ -27,8 +27,9 @@
 // producer's gap names a run and the range of seq that the run lost. A sink's
 // gap names the sink and a range of stream sequences, because the shipper never
 // saw those messages and cannot know which runs they belonged to. It is taken to
-// explain, in each run that had begun by then, the holes before that run's next
-// event.
+// explain holes whose neighbours the stream stored on either side of that range,
+// and no more events in all than its count. When the stream itself was lost, in
+// whole or at its end, there is no count and only the first rule holds.
 //
 // A hole that a gap explains is a known loss. A hole that no gap explains is a
 // fault, which "slogtrail verify" reports. Events that are lost from the very

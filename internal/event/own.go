@@ -14,6 +14,12 @@ const (
 	ActionIntegrity    = "audit.integrity"
 )
 
+// The reasons of a sink's gap in which the stream lost messages that nobody can count.
+const (
+	GapRecreated = "stream_recreated"
+	GapLostTail  = "stream_lost_tail"
+)
+
 // ClaimedAction is the key under which an unclassified event keeps the action that its record named.
 const ClaimedAction = "claimedAction"
 

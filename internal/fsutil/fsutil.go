@@ -97,8 +97,3 @@ func WriteFile(disk Disk, path string, data []byte, mode fs.FileMode) error {
 	}
 	return disk.SyncDir(dir)
 }
-
-// Exposed reports whether others than the owner have any right to a file.
-func Exposed(info fs.FileInfo) bool {
-	return runtime.GOOS != "windows" && info.Mode().Perm()&0o077 != 0
-}

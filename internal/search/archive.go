@@ -2,11 +2,9 @@ package search
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/chain"
@@ -14,73 +12,99 @@ import (
 	"github.com/slogtrail/slogtrail/internal/event"
 )
 
-// ReadArchive calls visit with the events of each sealed batch, and the time at
-// which the stream stored the last of them. The events are valid during the
-// call. A batch that does not match its seal goes to damaged instead.
-func ReadArchive(ctx context.Context, dir string, damaged func(error), visit func(events []event.Line, stored time.Time) error) error {
-	names, err := seal.List(dir)
+// Archive is an archive's directory as a source of events. It gives only those for which its chain vouches.
+type Archive struct {
+	Dir string
+	// Keys are the trusted public keys. With none, the seals need only be consistent.
+	Keys []string
+	// Doubt hears of all that was met and cannot be vouched for.
+	Doubt func(chain.Finding)
+}
+
+// Read calls visit with the events of each batch, and the time at which the stream
+// stored the last of them. The events are valid during the call.
+func (a Archive) Read(ctx context.Context, visit func(events []event.Line, stored time.Time) error) error {
+	return a.read(ctx, seal.Span{}, visit)
+}
+
+// read is Read that may leave out events outside of times, unless that is zero.
+func (a Archive) read(ctx context.Context, times seal.Span, visit func([]event.Line, time.Time) error) error {
+	names, err := seal.List(a.Dir)
 	if err != nil {
 		return err
 	}
 	if len(names) == 0 {
-		return fmt.Errorf("%s holds no archive files", dir)
+		return fmt.Errorf("%s holds no archive files", a.Dir)
 	}
 	var events []event.Line
-	return chain.Batches(dir, names, 0, func(r *seal.Record, data []byte, err error) error {
-		if err != nil {
-			damaged(err)
+	var leftOut int64
+	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Report: a.report, Visit: func(e *chain.Entry) error {
+		if e.Changed {
+			leftOut += e.Lines
+		}
+		// A record without times of its own is judged by its file as a whole, which the chain has done.
+		if e.Data == nil || times != (seal.Span{}) && e.Times != (seal.Span{}) && !e.Times.Overlaps(times) {
+			return nil
 		}
 		events = events[:0]
-		for line := range bytes.Lines(data) {
-			if e, err := event.Parse(line); err == nil {
-				events = append(events, e)
+		for line := range bytes.Lines(e.Data) {
+			if parsed, err := event.Parse(line); err == nil {
+				events = append(events, parsed)
 			}
 		}
-		return cmp.Or(ctx.Err(), visit(events, r.StreamTime))
-	})
+		return visit(events, e.StreamTime)
+	}})
+	// A finding names the lines that were edited, but those after them may have moved.
+	if leftOut > 0 {
+		a.Doubt(chain.NewFinding(chain.Altered, "", "events left out because their batch does not match its seal: %d", leftOut))
+	}
+	return err
 }
 
-// InArchive returns the first limit matches, by time, and all of them if limit
-// is 0. It holds at most twice that many in memory.
-func InArchive(ctx context.Context, dir string, f *Filter, ascending bool, limit int, damaged func(error)) ([]json.RawMessage, error) {
-	type match struct {
-		time, n int64
-		event   []byte
+// report passes on all findings but those that are part of an archive's ordinary life.
+func (a Archive) report(f chain.Finding) {
+	if f.Kind != chain.Pruned && f.Kind != chain.InProgress && f.Kind != chain.Restarted {
+		a.Doubt(f)
 	}
-	var matches []match
-	narrow := func() {
-		slices.SortFunc(matches, func(a, b match) int {
-			if !ascending {
-				a, b = b, a
-			}
-			return cmp.Or(cmp.Compare(a.time, b.time), cmp.Compare(a.n, b.n))
-		})
-		if limit > 0 && len(matches) > limit {
-			matches = matches[:limit]
-		}
+}
+
+// Find calls show with the first limit matches by time, or with all if limit is 0. It
+// does so page by page, and at least once. It reports whether the limit left any out.
+func (a Archive) Find(ctx context.Context, f *Filter, ascending bool, limit int, show func([]json.RawMessage) error) (more bool, err error) {
+	matches := newSorter(ascending, limit)
+	defer matches.close()
+	var times seal.Span
+	if !f.Since.IsZero() || !f.Until.IsZero() {
+		times = seal.SpanBetween(f.Since, f.Until)
 	}
-	var n int64
-	err := ReadArchive(ctx, dir, damaged, func(events []event.Line, _ time.Time) error {
+	err = a.read(ctx, times, func(events []event.Line, _ time.Time) error {
 		for _, e := range events {
-			light := string(e.JSON)
-			row := RowOf(light)
-			if row.Payload.Exists() {
-				light = string(event.WithoutPayload(e.JSON))
+			if light, ok := f.matchLine(&e); ok {
+				if err := matches.add(Nanos(e.Time), light); err != nil {
+					return err
+				}
 			}
-			n++
-			if f.Match(e.Time, &row, light) {
-				matches = append(matches, match{Nanos(e.Time), n, []byte(light)})
-			}
-		}
-		if limit > 0 && len(matches) > 2*limit {
-			narrow()
 		}
 		return nil
 	})
-	narrow()
-	events := make([]json.RawMessage, len(matches))
-	for i, m := range matches {
-		events[i] = m.event
+	if err != nil {
+		return false, err
 	}
-	return events, err
+	return matches.pages(ctx, show)
+}
+
+// matchLine is Match for an event as it was published. It returns a copy without the payload.
+func (f *Filter) matchLine(e *event.Line) ([]byte, bool) {
+	if !f.covers(e.Time) {
+		return nil, false
+	}
+	light := string(e.JSON)
+	row := RowOf(light)
+	if row.Payload.Exists() {
+		light = string(event.WithoutPayload(e.JSON))
+	}
+	if !f.Match(e.Time, &row, light) {
+		return nil, false
+	}
+	return []byte(light), true
 }

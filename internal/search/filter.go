@@ -170,8 +170,7 @@ func (c Column) IsPattern(value string) bool {
 
 // Match reports whether an event passes the filter. Line is its JSON without the payload.
 func (f *Filter) Match(when time.Time, r *Row, line string) bool {
-	if !f.Since.IsZero() && Nanos(when) < Nanos(f.Since) || !f.Until.IsZero() && Nanos(when) >= Nanos(f.Until) ||
-		f.Violations != nil && *f.Violations != r.Violations || !strings.HasPrefix(r.Values[Path], f.PathPrefix) {
+	if !f.covers(when) || f.Violations != nil && *f.Violations != r.Violations || !strings.HasPrefix(r.Values[Path], f.PathPrefix) {
 		return false
 	}
 	for c := range Columns {
@@ -187,6 +186,11 @@ func (f *Filter) Match(when time.Time, r *Row, line string) bool {
 		})
 	}
 	return hasHeader && (f.Text == "" || strings.Contains(lowerASCII(line), f.Text))
+}
+
+// covers reports whether a time lies within Since and Until.
+func (f *Filter) covers(t time.Time) bool {
+	return (f.Since.IsZero() || Nanos(t) >= Nanos(f.Since)) && (f.Until.IsZero() || Nanos(t) < Nanos(f.Until))
 }
 
 // lowerASCII folds as LIKE does in both databases.

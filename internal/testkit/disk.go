@@ -248,3 +248,19 @@ func (f *file) Sync() error {
 	d.synced[f.path] = content
 	return nil
 }
+
+// NoSync is the real disk without its syncs, for a test that writes much and cuts no power.
+type NoSync struct{ fsutil.OS }
+
+// OpenFile implements fsutil.Disk.
+func (d NoSync) OpenFile(path string, flag int) (fsutil.File, error) {
+	f, err := d.OS.OpenFile(path, flag)
+	return unsynced{f}, err
+}
+
+// SyncDir implements fsutil.Disk.
+func (NoSync) SyncDir(string) error { return nil }
+
+type unsynced struct{ fsutil.File }
+
+func (unsynced) Sync() error { return nil }

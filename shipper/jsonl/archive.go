@@ -17,6 +17,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/catalog"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/fsutil/access"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -41,6 +42,12 @@ type Options struct {
 	// CheckpointEvery is how often an audit.checkpoint is logged, when there is
 	// something new. The default is an hour.
 	CheckpointEvery time.Duration
+	// VerifyEvery is how often the whole archive is verified in the background, which
+	// also happens soon after Open: daily by default, never if negative.
+	VerifyEvery time.Duration
+	// AllowGroup is the name or number of a group whose access to the archive and its
+	// key is no fault, such as the fsGroup of a Kubernetes pod.
+	AllowGroup string
 	// Audit takes the archive's own events, and Log its diagnostics; see [shipper.Options].
 	Audit, Log *slog.Logger
 
@@ -57,6 +64,7 @@ func (o Options) withDefaults() (Options, error) {
 	o.MaxFileBytes = cmp.Or(o.MaxFileBytes, 256<<20)
 	o.Retention = cmp.Or(o.Retention, DefaultRetention)
 	o.CheckpointEvery = cmp.Or(o.CheckpointEvery, time.Hour)
+	o.VerifyEvery = cmp.Or(o.VerifyEvery, 24*time.Hour)
 	o.Log = cmp.Or(o.Log, slog.Default())
 	o.Audit = cmp.Or(o.Audit, o.Log)
 	o.disk = cmp.Or[fsutil.Disk](o.disk, fsutil.OS{})
@@ -67,30 +75,46 @@ func (o Options) withDefaults() (Options, error) {
 type Archive struct {
 	opts   Options
 	lock   io.Closer
-	faults atomic.Uint64
-	stop   context.CancelFunc // ends upkeepLoop
+	stop   context.CancelFunc // ends upkeepLoop and watchLoop
 	upkeep sync.WaitGroup
 
-	mu           sync.Mutex
-	key          seal.Key
-	id           string
-	writer       *writer       // nil after a failure, until it is recovered from disk
-	failedAppend *failedAppend // to be finished before recovery looks at the files
-	wantsNewFile bool          // for the next batch
-	closed       bool
-	buf          []byte
+	faults, resent atomic.Uint64
+	watched        atomic.Pointer[watchState]
+	known          knownDamage
+	writeOnce      atomic.Bool // files in the directory cannot be replaced
+
+	mu            sync.Mutex
+	key           seal.Key
+	keyIsLost     bool // so the chain's last key is not ours
+	id            string
+	writer        *writer            // nil after a failure, until it is recovered from disk
+	failedAppend  *failedAppend      // to be finished before recovery looks at the files
+	wantsNewFile  bool               // for the next batch
+	rewound       bool               // that was reported, and nothing has been archived since
+	prunedThrough seal.Name          // as far as is known to be on record
+	notRemoved    map[seal.Name]bool // expired files that were reported for it
+	closed        bool
+	buf           []byte
 }
 
-// Open locks the archive, checks its end and starts enforcing retention.
+// Open locks the archive, checks its end, and starts enforcing retention and verifying.
 func Open(o Options) (*Archive, error) {
+	allowed, err := access.LookupGroup(o.AllowGroup)
+	if err != nil {
+		return nil, fmt.Errorf("jsonl: AllowGroup: %w", err)
+	}
 	a, err := open(o, (*Archive).loadKey)
 	if err != nil {
 		return nil, err
 	}
-	a.checkModes()
+	a.checkModes(allowed)
 	ctx, stop := context.WithCancel(context.Background())
 	a.stop = stop
 	a.upkeep.Go(func() { a.upkeepLoop(ctx) })
+	if a.opts.VerifyEvery > 0 {
+		a.loadWatchState()
+		a.upkeep.Go(func() { a.watchLoop(ctx) })
+	}
 	return a, nil
 }
 
@@ -100,7 +124,7 @@ func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error
 	if err != nil {
 		return nil, err
 	}
-	a := &Archive{opts: o, stop: func() {}}
+	a := &Archive{opts: o, stop: func() {}, notRemoved: map[seal.Name]bool{}}
 	err = fsutil.MakeDir(o.Dir)
 	if err == nil {
 		a.lock, err = fsutil.Lock(a.path(seal.LockFile), time.Second)
@@ -124,16 +148,17 @@ func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error
 func (a *Archive) path(file string) string { return filepath.Join(a.opts.Dir, file) }
 
 // withWriter calls f with the writer, which it first recovers if there is none.
-// After any failure it drops the writer, so that the next call goes by what
+// After any failure or panic it drops the writer, so that the next call goes by what
 // reached the disk, as after a crash.
-func (a *Archive) withWriter(f func(*writer) error) (err error) {
+func (a *Archive) withWriter(f func(*writer) error) error {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	if a.closed {
 		return fs.ErrClosed
 	}
+	succeeded := false
 	defer func() {
-		if err != nil && a.writer != nil {
+		if !succeeded && a.writer != nil {
 			a.writer.closeFiles()
 			a.writer = nil
 		}
@@ -143,13 +168,15 @@ func (a *Archive) withWriter(f func(*writer) error) (err error) {
 			return fmt.Errorf("recover archive %s: %w", a.opts.Dir, err)
 		}
 	}
-	return f(a.writer)
+	err := f(a.writer)
+	succeeded = err == nil
+	return err
 }
 
 // Checkpoint implements [shipper.Store].
 func (a *Archive) Checkpoint(context.Context) (checkpoint shipper.Checkpoint, err error) {
 	err = a.withWriter(func(w *writer) error {
-		checkpoint = shipper.Checkpoint{Identity: "archive " + a.id, Position: w.position()}
+		checkpoint = shipper.Checkpoint{Identity: "archive " + a.id, Position: w.position}
 		return nil
 	})
 	return checkpoint, err
@@ -169,6 +196,13 @@ func (a *Archive) Announce(ctx context.Context) error {
 
 // Faults returns how many audit.integrity events the archive has logged since it was opened.
 func (a *Archive) Faults() uint64 { return a.faults.Load() }
+
+// Resends returns how many events the archive has left out since it was opened, because it held them already.
+func (a *Archive) Resends() uint64 { return a.resent.Load() }
+
+// BatchInterval is the default of [shipper.Limits.Interval]. Each batch costs a seal of
+// some 650 bytes, more than most events, so small batches are better gathered.
+func (*Archive) BatchInterval() time.Duration { return time.Second }
 
 func (a *Archive) reportFault(msg string, details event.Integrity) {
 	a.faults.Add(1)
@@ -210,7 +244,7 @@ func (a *Archive) upkeepLoop(ctx context.Context) {
 			err = a.Announce(ctx)
 		case <-retention:
 			if a.opts.Retention > 0 {
-				_, err = a.prune(time.Now().Add(-a.opts.Retention), reasonRetention)
+				err = a.enforceRetention()
 				retention = time.After(min(max(a.opts.Retention/10, time.Second), 10*time.Minute))
 			}
 		case <-ctx.Done():

@@ -42,33 +42,6 @@ func TestASecondWriterIsRefused(t *testing.T) {
 	}
 }
 
-func TestHoldsAResentEventOnce(t *testing.T) {
-	for name, between := range map[string]func(*fixture){
-		"running":   func(*fixture) {},
-		"restarted": (*fixture).restart,
-		"killed":    func(f *fixture) { f.kill(); f.open() },
-		"resend filter is forged": func(f *fixture) {
-			f.Close()
-			f.edit(resendFile, strings.NewReplacer("[1,1]", "[1,9]").Replace)
-			f.open()
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			f := newFixture(t, Options{})
-			e := f.run.Many(4)
-			f.publish(e[0], e[2], e[3], e[3])
-			Check(t, f.ship(10))
-			between(f)
-			otherService := strings.Replace(e[0], `"service":"api"`, `"service":"b"`, 1)
-			reusedNumber := strings.Replace(f.run.Next(func(e *schema.Event) { e.Seq = 1 }), `"id":"0`, `"id":"1`, 1)
-			noRun := f.run.Next(func(e *schema.Event) { e.RunID = "" })
-			f.publish(e[0], e[1], e[2], otherService, reusedNumber, noRun, noRun)
-			Check(t, f.ship(2))
-			Equal(t, "lines", Archived(f.opts.Dir), []string{e[0], e[2], e[3], e[1], otherService, reusedNumber, noRun, noRun})
-		})
-	}
-}
-
 // failFrom makes the nth write or sync from now fail, and all after it.
 func (f *fixture) failFrom(n int, err error) {
 	f.disk.Fail(func(string, string) error {

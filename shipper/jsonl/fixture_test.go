@@ -3,6 +3,8 @@ package jsonl
 import (
 	"cmp"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"log/slog"
 	"os"
@@ -14,8 +16,10 @@ import (
 
 	"go.uber.org/goleak"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
+	"github.com/slogtrail/slogtrail/internal/search"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -46,6 +50,7 @@ func newFixture(t testing.TB, o Options) *fixture {
 	if o.Retention == 0 {
 		f.opts.Retention = -1
 	}
+	f.opts.VerifyEvery = cmp.Or(o.VerifyEvery, -1)
 	f.open()
 	t.Cleanup(func() { _ = f.Close() })
 	return f
@@ -86,6 +91,15 @@ func (f *fixture) publish(events ...string) {
 	}
 }
 
+// passOver puts n messages in the stream that the archive does not get, as when they have expired or its filter hides them.
+func (f *fixture) passOver(n int) (first, last uint64) {
+	for range n {
+		f.now = f.now.Add(time.Millisecond)
+		f.stream = append(f.stream, shipper.Event{Position: shipper.Position{Seq: uint64(len(f.stream) + 1), Stored: f.now}})
+	}
+	return uint64(len(f.stream) - n + 1), uint64(len(f.stream))
+}
+
 // ship does what the shipper does on attaching: it goes on from the checkpoint, in batches.
 func (f *fixture) ship(size int) error {
 	own, err := f.Checkpoint(ctx)
@@ -99,7 +113,8 @@ func (f *fixture) ship(size int) error {
 	for len(rest) > 0 && err == nil {
 		batch := rest[:min(size, len(rest))]
 		rest = rest[len(batch):]
-		err = f.Write(ctx, &shipper.Batch{Events: batch, End: batch[len(batch)-1].Position, Backlog: uint64(len(rest))})
+		events := slices.DeleteFunc(slices.Clone(batch), func(e shipper.Event) bool { return e.JSON == nil })
+		err = f.Write(ctx, &shipper.Batch{Events: events, End: batch[len(batch)-1].Position, Backlog: uint64(len(rest))})
 	}
 	return err
 }
@@ -153,6 +168,40 @@ func (f *fixture) keys() []string { return Must(seal.LoadPublicKeys(f.opts.Dir +
 
 func (f *fixture) verify() *verify.Report {
 	return Must(verify.Archive(ctx, f.opts.Dir, verify.Options{Keys: f.keys()}))
+}
+
+// found returns what a search with the given keys gives, oldest first, and the kinds of its doubts.
+func (f *fixture) found(filter search.Filter, keys ...string) (events, doubts []string) {
+	archive := search.Archive{Dir: f.opts.Dir, Keys: keys, Doubt: func(d chain.Finding) { doubts = append(doubts, d.Kind) }}
+	Must(archive.Find(ctx, &filter, true, 0, func(page []json.RawMessage) error {
+		for _, e := range page {
+			events = append(events, string(e))
+		}
+		return nil
+	}))
+	return events, slices.Compact(doubts)
+}
+
+// records returns the lines of all seal files.
+func (f *fixture) records() (lines []string) {
+	for _, n := range Must(seal.List(f.opts.Dir)) {
+		lines = append(lines, Lines(f.read(n.Seal()))...)
+	}
+	return lines
+}
+
+func (f *fixture) read(name string) string { return string(Must(os.ReadFile(f.file(name)))) }
+
+// backUp copies the directory, and returns a function that puts the copy in its place.
+func (f *fixture) backUp() (restore func()) {
+	backup := f.t.TempDir()
+	Check(f.t, os.CopyFS(backup, os.DirFS(f.opts.Dir)))
+	return func() {
+		Check(f.t, errors.Join(os.RemoveAll(f.opts.Dir), os.Mkdir(f.opts.Dir, 0o700)))
+		for _, e := range Must(os.ReadDir(backup)) {
+			f.edit(e.Name(), appending(string(Must(os.ReadFile(filepath.Join(backup, e.Name()))))))
+		}
+	}
 }
 
 // wantFindings compares kinds, files and lines.

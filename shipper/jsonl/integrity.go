@@ -8,18 +8,19 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
 // Reasons in audit.integrity events.
 const (
-	reasonGone        = "file_moved_or_deleted"
-	reasonTruncated   = "file_truncated"
-	reasonAppended    = "file_appended_to"
-	reasonUnsealed    = "bytes_abandoned"
-	reasonChanged     = "tail_changed"
-	reasonPermissions = "permissions_loosened"
-	reasonKeyLost     = "key_lost"
+	reasonGone         = "file_moved_or_deleted"
+	reasonTruncated    = "file_truncated"
+	reasonAppended     = "file_appended_to"
+	reasonUnsealed     = "bytes_abandoned"
+	reasonChanged      = "tail_changed"
+	reasonPermissions  = "permissions_loosened"
+	reasonKeyLost      = "key_lost"
+	reasonNotRemoved   = "file_not_removed"
+	reasonVerification = "verification_failed"
 )
 
 // leaveIfDisturbed checks whether someone else has touched the live files. If so,
@@ -37,6 +38,9 @@ func (w *writer) leaveIfDisturbed() (disturbed bool, err error) {
 			disturbed = true
 		} else if reason != "" {
 			disturbed = true
+			if reason != reasonAppended { // those bytes are abandoned, which mends it
+				w.known.add(f.name)
+			}
 			w.reportFault("the live archive file was disturbed; a new one begins", event.Integrity{Reason: reason, File: f.name})
 		}
 	}
@@ -107,7 +111,7 @@ func (w *writer) abandon(extents []seal.Extent, reason string) error {
 	if err := w.beginFiles(w.name.Day); err != nil {
 		return err
 	}
-	for some := range slices.Chunk(extents, 200) { // a record has a size limit
+	for some := range slices.Chunk(extents, seal.MaxAbandoned) {
 		if err := w.markAbandoned(some, reason, ""); err != nil {
 			return err
 		}
@@ -126,27 +130,4 @@ func (w *writer) markAbandoned(extents []seal.Extent, reason, lead string) error
 			event.Integrity{Reason: reason, File: e.File, Offset: e.Offset, Bytes: e.Length})
 	}
 	return nil
-}
-
-// checkModes reports files that others can read or write. It leaves them as they are.
-func (a *Archive) checkModes() {
-	report := func(file string) {
-		a.wantsNewFile = true
-		a.reportFault("others than the owner have access to the archive or its key; fix it with chmod go=",
-			event.Integrity{Reason: reasonPermissions, File: file})
-	}
-	if info, err := os.Stat(a.opts.KeyFile); err == nil && fsutil.Exposed(info) {
-		report(a.opts.KeyFile)
-	}
-	if info, err := os.Stat(a.opts.Dir); err == nil && fsutil.Exposed(info) && info.Mode().Perm()&0o022 != 0 {
-		report(a.opts.Dir)
-	}
-	entries, _ := os.ReadDir(a.opts.Dir) // recovery reports a directory that cannot be read
-	for _, e := range slices.Backward(entries) {
-		_, ours := seal.ParseName(e.Name())
-		if info, err := e.Info(); ours && err == nil && fsutil.Exposed(info) {
-			report(e.Name()) // the newest stands for all
-			return
-		}
-	}
 }

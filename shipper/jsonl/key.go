@@ -112,6 +112,7 @@ func (a *Archive) loadOldKey(head seal.Record, lost bool) (err error) {
 func (a *Archive) moveTo(next seal.Key, lost bool) error {
 	old := a.key
 	if lost {
+		a.keyIsLost = true
 		a.key = next // recovery may have something to sign
 	}
 	return a.withWriter(func(w *writer) error {

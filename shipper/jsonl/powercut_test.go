@@ -58,7 +58,7 @@ func TestTheResendFilterSurvivesAPowerCut(t *testing.T) {
 		f.add(2)
 		f.restart()
 	}
-	saved := string(Must(os.ReadFile(f.file(resendFile))))
+	saved := string(Must(os.ReadFile(f.file(resendFile.name))))
 	f.cutPower()
-	Equal(t, "the filter", string(Must(os.ReadFile(f.file(resendFile)))), saved)
+	Equal(t, "the filter", string(Must(os.ReadFile(f.file(resendFile.name)))), saved)
 }

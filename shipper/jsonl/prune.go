@@ -1,8 +1,10 @@
 package jsonl
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -18,8 +20,9 @@ import (
 
 // Reasons in audit.prune events.
 const (
-	reasonRetention = "retention"
-	reasonManual    = "manual"
+	reasonRetention   = "retention"
+	reasonManual      = "manual"
+	reasonInterrupted = "interrupted" // the rest of a prune that a crash broke off
 )
 
 // Pruned is the data files that a prune removed, or would.
@@ -59,73 +62,145 @@ func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Rec
 			last = tail.Head
 		}
 		p.Files = append(p.Files, name.Data())
-		for _, file := range formsOf(name) {
-			if info, err := os.Stat(filepath.Join(dir, file)); err == nil {
-				p.Bytes += info.Size()
-			}
-		}
+		p.Bytes += sizeOf(dir, name)
 	}
 	return p, last, nil
 }
 
+// formsOf returns the files that a name can have, the data first.
 func formsOf(n seal.Name) []string {
 	return []string{n.Data(), n.Data() + ".gz", n.Seal(), n.Seal() + ".gz"}
 }
 
-// prune signs for the removal first, so that a crash half-way leaves nothing unexplained.
-func (a *Archive) prune(before time.Time, reason string) (p Pruned, err error) {
-	p, err = Expired(a.opts.Dir, before)
-	if err != nil || p.Files == nil {
-		return p, err
+func sizeOf(dir string, name seal.Name) (size int64) {
+	for _, file := range formsOf(name) {
+		if info, err := os.Stat(filepath.Join(dir, file)); err == nil {
+			size += info.Size()
+		}
 	}
-	err = a.withWriter(func(w *writer) (err error) {
-		if _, err := w.leaveIfDisturbed(); err != nil {
-			return err
-		}
-		var keep string
-		var last seal.Record
-		if w.unsealed() > 0 { // recovery is not done with it
-			keep = w.name.Data()
-		}
-		p, last, err = expired(a.opts.Dir, before, keep)
-		if err != nil || p.Files == nil {
-			return err
-		}
-		through := p.Files[len(p.Files)-1]
-		if w.data == nil || through == w.name.Data() {
-			if err := w.beginFiles(seal.Day(w.head.StreamTime)); err != nil {
-				return err
-			}
-		}
-		w.saveResendFilter() // it could not be rebuilt from what remains
-		r := w.nextRecord(seal.KindPrune)
-		r.Pruned = &seal.Pruned{Through: through, Record: last.N, Hash: last.Hash, Before: before.UTC()}
-		if err := w.appendRecord(r, ""); err != nil {
-			return err
-		}
-		a.opts.Log.Info("pruned the archive", "sink", a.opts.Name, "files", len(p.Files), "through", through)
-		a.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", catalog.Prune.Attr(event.Prune{
-			Sink: a.opts.Name, ArchiveID: a.id, Before: before, Files: len(p.Files), Bytes: p.Bytes, Through: through, Reason: reason,
-		}))
-		return w.removeThrough(through)
-	})
-	return p, err
+	return size
 }
 
-func (w *writer) removeThrough(file string) error {
-	through, _ := seal.ParseName(file)
-	names, err := seal.List(w.opts.Dir)
-	if err != nil {
-		return err
+// errNotRemoved is for expired files that stay. That is no reason to stop archiving.
+var errNotRemoved = errors.New("expired files cannot be removed")
+
+func (a *Archive) enforceRetention() error {
+	_, err := a.prune(time.Now().Add(-a.opts.Retention), reasonRetention)
+	if errors.Is(err, errNotRemoved) { // reported once, and tried again at each turn
+		return nil
 	}
-	for _, name := range slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(through) > 0 }) {
-		for _, file := range formsOf(name) {
-			if err := os.Remove(w.path(file)); err != nil && !errors.Is(err, os.ErrNotExist) {
-				return err
-			}
+	return err
+}
+
+// prune signs for the removal first, so that a crash half-way leaves nothing unexplained.
+// It returns what it has removed, also with an error.
+func (a *Archive) prune(before time.Time, reason string) (removed Pruned, err error) {
+	if p, err := Expired(a.opts.Dir, before); err != nil || p.Files == nil {
+		return Pruned{}, err
+	}
+	var removeErr error
+	err = a.withWriter(func(w *writer) error {
+		through, err := w.recordPrune(before)
+		if err == nil {
+			removed, removeErr = w.remove(through, before, reason)
+		}
+		return err
+	})
+	return removed, errors.Join(err, removeErr)
+}
+
+// recordPrune makes sure that the chain allows the expired files to go, and returns the last of them.
+func (w *writer) recordPrune(before time.Time) (through seal.Name, err error) {
+	if _, err := w.leaveIfDisturbed(); err != nil {
+		return through, err
+	}
+	var keep string
+	if w.unsealed() > 0 { // recovery is not done with it
+		keep = w.name.Data()
+	}
+	p, last, err := expired(w.opts.Dir, before, keep)
+	if err != nil || p.Files == nil {
+		return through, err
+	}
+	through, _ = seal.ParseName(p.Files[len(p.Files)-1])
+	if through.Compare(w.prunedThrough) <= 0 { // they could not be removed, or were restored
+		return through, nil
+	}
+	if w.data == nil || through == w.name {
+		if err := w.beginFiles(seal.Day(w.position.Stored)); err != nil {
+			return through, err
 		}
 	}
-	return w.opts.disk.SyncDir(w.opts.Dir)
+	r := w.nextRecord(seal.KindPrune)
+	r.Pruned = &seal.Pruned{Through: through.Data(), Record: last.N, Hash: last.Hash, Before: before.UTC()}
+	if err := w.appendRecord(r, ""); err != nil {
+		return through, err
+	}
+	w.prunedThrough = through
+	return through, nil
+}
+
+// remove takes away the files up to the given ones, as far as it can, and logs what it did.
+func (w *writer) remove(through seal.Name, before time.Time, reason string) (removed Pruned, err error) {
+	names, err := seal.List(w.opts.Dir)
+	if err != nil {
+		return removed, err
+	}
+	var stuck []seal.Name
+	var cause error
+	for _, name := range slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(through) > 0 }) {
+		size := sizeOf(w.opts.Dir, name)
+		if err := w.removePair(name); err != nil {
+			stuck = append(stuck, name)
+			cause = err
+			continue
+		}
+		removed.Files = append(removed.Files, name.Data())
+		removed.Bytes += size
+	}
+	if removed.Files != nil {
+		err = w.opts.disk.SyncDir(w.opts.Dir)
+		w.logPrune(removed, before, reason)
+	}
+	if stuck != nil {
+		notRemoved := fmt.Errorf("%w: %d from %s on: %w", errNotRemoved, len(stuck), stuck[0].Data(), cause)
+		w.reportNotRemoved(stuck, notRemoved)
+		err = cmp.Or(err, notRemoved)
+	}
+	return removed, err
+}
+
+// removePair stops at the first failure, so that data which stays keeps its seals.
+func (w *writer) removePair(name seal.Name) error {
+	for _, file := range formsOf(name) {
+		if _, err := os.Lstat(w.path(file)); errors.Is(err, os.ErrNotExist) {
+			continue
+		}
+		if err := w.opts.disk.Remove(w.path(file)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *writer) logPrune(p Pruned, before time.Time, reason string) {
+	through := p.Files[len(p.Files)-1]
+	w.opts.Log.Info("pruned the archive", "sink", w.opts.Name, "files", len(p.Files), "through", through)
+	w.opts.Audit.LogAttrs(context.Background(), slog.LevelInfo, "archive files were pruned", catalog.Prune.Attr(event.Prune{
+		Sink: w.opts.Name, ArchiveID: w.id, Before: before, Files: len(p.Files), Bytes: p.Bytes, Through: through, Reason: reason,
+	}))
+}
+
+// reportNotRemoved makes one event of the files that have not been reported yet, if there are any.
+func (w *writer) reportNotRemoved(stuck []seal.Name, cause error) {
+	fresh := slices.IndexFunc(stuck, func(name seal.Name) bool { return !w.notRemoved[name] })
+	if fresh < 0 {
+		return
+	}
+	for _, name := range stuck {
+		w.notRemoved[name] = true
+	}
+	w.reportFault(cause.Error()+"; archiving goes on", event.Integrity{Reason: reasonNotRemoved, File: stuck[fresh].Data()})
 }
 
 // Prune removes what [Expired] lists and records that in the chain. The chain

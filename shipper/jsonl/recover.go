@@ -2,6 +2,8 @@ package jsonl
 
 import (
 	"errors"
+	"fmt"
+	"io/fs"
 	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/chain"
@@ -41,20 +43,34 @@ func (a *Archive) recoverWriter() error {
 	if err != nil {
 		return err
 	}
-	w := &writer{Archive: a, head: tail.Head}
+	head := &tail.Head
+	// Going on from a stranger's record would put our signature under it.
+	if head.N > 0 && (head.Archive != a.id || head.Key != a.key.Public() && !a.keyIsLost) {
+		return fmt.Errorf("the last record of %s is not this archive's, or not signed with its key; run slogtrail verify", names[0].Seal())
+	}
+	w := &writer{Archive: a, head: *head, headEnd: tail.End, held: newHeldIndex()}
+	w.trusted = append(seal.OwnKeys(a.opts.KeyFile), a.key.Public())
 	a.writer = w
-	if err := w.loadResendFilter(); err != nil {
-		return err
+	w.loadPosition()
+	chainWasLonger := w.loadResendFilter()
+	if chainWasLonger && !w.isRestarting() {
+		w.reportRewound()
 	}
-	if len(names) == 0 {
-		return nil
-	}
-	if p := w.head.Pruned; p != nil { // a crash may have come between the record and the removal
-		if err := w.removeThrough(p.Through); err != nil {
+	if p := head.Pruned; p != nil { // a crash may have come between the record and the removal
+		a.prunedThrough = p.Last()
+		if _, err := w.remove(p.Last(), p.Before, reasonInterrupted); err != nil && !errors.Is(err, errNotRemoved) {
 			return err
 		}
 	}
-	return w.reopen(names, tail)
+	if len(names) > 0 {
+		if err := w.reopen(names, tail); err != nil {
+			return err
+		}
+	}
+	if chainWasLonger {
+		return w.recordRestart()
+	}
+	return nil
 }
 
 // reopen goes on in the last pair of files if a crash explains all that is
@@ -75,7 +91,12 @@ func (w *writer) reopen(names []seal.Name, headTail chain.Tail) error {
 	if lastIsChanged || lastIsCompressed || !left.couldBeFromACrash() {
 		return w.abandon(append(left.earlier, left.last...), reasonUnsealed)
 	}
-	if err := w.openFiles(0); err != nil {
+	err = w.openFiles(0)
+	if errors.Is(err, fs.ErrPermission) { // write-once storage locks a file that has rested for a while
+		w.closeFiles()
+		return w.abandon(left.last, reasonUnsealed)
+	}
+	if err != nil {
 		return err
 	}
 	// A killed process leaves its last writes in the page cache only.
@@ -158,6 +179,7 @@ func (w *writer) checkTail(tail chain.Tail) (bool, error) {
 		intact = found.SHA256 == batch.SHA256
 	}
 	if !intact {
+		w.known.add(head.File)
 		w.reportFault("the end of the archive does not match its seal; a new file begins",
 			event.Integrity{Reason: reasonChanged, File: head.File, Offset: batch.Offset, Bytes: batch.Length})
 	}

@@ -1,73 +1,68 @@
 package jsonl
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
-	"errors"
 	"maps"
-	"os"
 	"slices"
 	"strings"
+	"time"
 
-	"github.com/slogtrail/slogtrail/internal/archive/chain"
-	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
+// Beyond these limits the filter grows vaguer, and more events are looked up.
 const (
-	resendFile    = "archive.runs"
-	resendPurpose = "slogtrail runs\n"
-	resendVersion = 1
-	// saveResendsEvery bounds how much recovery reads to bring the filter up to date.
-	saveResendsEvery = 64 << 20
-
-	// What is forgotten beyond these limits is written again if it is resent.
-	maxRuns      = 50_000
-	maxRanges    = 1024
-	maxRunIDSize = 64
+	maxRuns   = 50_000
+	maxRanges = 1024
 )
 
-// resendFilter is what the archive holds of each run, so that an event which a
-// producer sends again is known even after JetStream has forgotten its id. It
-// can always be rebuilt from the data. Its file is signed, because a forged one
-// would make the archive leave events out.
+// maxRunIDSize is the longest run id whose events are checked for resends.
+const maxRunIDSize = 64
+
+// resendFilter tells from an event's run and seq that the archive cannot hold it yet,
+// which is so for nearly all. The others are looked up in the data. So the filter never
+// decides that an event is left out, and it does no harm if it suspects too many.
 type resendFilter struct {
 	V       int    `json:"v"`
 	Archive string `json:"archive"`
-	// Record and File say how far into the archive the saved filter reaches.
-	Record uint64 `json:"record"`
-	File   string `json:"file"`
+	// These say how far into the archive the saved filter reaches: up to a record, after
+	// which the file and its seals go on at the given offsets.
+	Record     uint64 `json:"record"`
+	File       string `json:"file"`
+	SealOffset int64  `json:"sealOffset,omitempty"`
+	DataOffset int64  `json:"dataOffset,omitempty"`
 	// Unannounced says that events were archived since the last audit.checkpoint.
 	// It is kept here because it must outlast a restart, and is rebuilt the same way.
 	Unannounced bool                `json:"unannounced"`
 	Runs        map[string]*heldRun `json:"runs"` // by service and run id
+	// UnknownUntil is the Unix time up to which the archive may hold events that Runs does not show.
+	UnknownUntil int64 `json:"unknownUntil,omitempty"`
 
-	sinceSave int64  // bytes archived since the file was written
-	key       []byte // scratch space
+	savedBytes int64  // of its file
+	sinceSave  int64  // bytes archived since that was written
+	key        []byte // scratch space
 }
 
-// heldRun is which events of one run the archive holds.
+// heldRun is which events of one run the archive may hold.
 type heldRun struct {
 	Seqs seqset.Set `json:"seqs"`
-	// The range of their ids. An event with a known seq but an id outside it is no
-	// resend: its producer has reused the run's numbers.
-	MinID string `json:"minId"`
-	MaxID string `json:"maxId"`
+	// The range of their ids, and the Unix time of the newest.
+	MinID  string `json:"minId"`
+	MaxID  string `json:"maxId"`
+	Latest int64  `json:"latest,omitempty"`
 }
 
-func (r *heldRun) holds(e *shipper.Event) bool {
+func (r *heldRun) mayHold(e *shipper.Event) bool {
 	return r.Seqs.Has(e.Seq) && r.MinID <= e.ID && e.ID <= r.MaxID
 }
 
 func (r *heldRun) add(e *shipper.Event) {
 	r.Seqs.Add(e.Seq, e.Seq)
-	if len(r.Seqs) > maxRanges {
-		r.Seqs = slices.Delete(r.Seqs, 0, maxRanges/2)
+	if len(r.Seqs) > maxRanges { // the older half becomes one range
+		r.Seqs.Add(r.Seqs[0][0], r.Seqs[maxRanges/2][1])
 	}
 	if e.ID < r.MinID {
 		r.MinID = strings.Clone(e.ID) // or it would keep the whole event alive
@@ -75,26 +70,28 @@ func (r *heldRun) add(e *shipper.Event) {
 	if e.ID > r.MaxID {
 		r.MaxID = strings.Clone(e.ID)
 	}
+	r.Latest = max(r.Latest, e.Time.Unix())
 }
 
-// addUnlessResend notes that the archive gets e, unless it is a resend of an event that it holds.
-func (f *resendFilter) addUnlessResend(e *shipper.Event) (isResend bool) {
-	if e.RunID != "" && e.Seq > 0 && len(e.RunID) <= maxRunIDSize {
-		r := f.runOf(e)
-		if r.holds(e) {
-			return true
-		}
-		r.add(e)
+// add notes that the archive gets e, and reports whether it may hold e already.
+func (f *resendFilter) add(e *shipper.Event) (suspect bool) {
+	if e.RunID == "" || e.Seq == 0 || len(e.RunID) > maxRunIDSize {
+		return false
 	}
+	r := f.runOf(e)
+	suspect = r.mayHold(e) || f.UnknownUntil > 0 && e.Time.Unix() <= f.UnknownUntil
+	r.add(e)
+	return suspect
+}
+
+// noteArchived is for each event that is written.
+func (f *resendFilter) noteArchived(e *shipper.Event) {
 	if e.Action != event.ActionCheckpoint {
 		f.Unannounced = true
 	}
-	return false
 }
 
-// runOf returns the entry of e's run, which it makes if there is none. The key has
-// the service too, which NATS permissions vouch for. So one service cannot make
-// the archive leave out another's events by using its run id.
+// runOf returns the entry of e's run, which it makes if there is none.
 func (f *resendFilter) runOf(e *shipper.Event) *heldRun {
 	f.key = append(f.key[:0], text.Cut(e.Service, 256)...)
 	f.key = append(f.key, ' ')
@@ -108,87 +105,15 @@ func (f *resendFilter) runOf(e *shipper.Event) *heldRun {
 	return r
 }
 
-// makeRoom forgets the runs that have been quiet for longest; ids start with their time.
+// makeRoom forgets the runs that have been quiet for longest.
 func (f *resendFilter) makeRoom() {
 	if len(f.Runs) < maxRuns {
 		return
 	}
-	keys := slices.SortedFunc(maps.Keys(f.Runs), func(a, b string) int { return cmp.Compare(f.Runs[a].MaxID, f.Runs[b].MaxID) })
+	keys := slices.SortedFunc(maps.Keys(f.Runs), func(a, b string) int { return cmp.Compare(f.Runs[a].Latest, f.Runs[b].Latest) })
 	for _, key := range keys[:maxRuns/10] {
+		latest := cmp.Or(f.Runs[key].Latest, time.Now().Unix()) // a saved run need not say
+		f.UnknownUntil = max(f.UnknownUntil, latest)
 		delete(f.Runs, key)
-	}
-}
-
-// loadResendFilter reads the saved filter, and adds what was sealed after it.
-func (w *writer) loadResendFilter() error {
-	w.resends = w.readResendFilter()
-	if w.resends != nil && w.resends.Record > w.head.N {
-		w.reportFault("the archive ends earlier than it did; what the stream still holds is written again",
-			event.Integrity{Reason: reasonChanged, File: w.resends.File})
-		w.resends = nil
-	}
-	if w.resends == nil {
-		w.resends = &resendFilter{V: resendVersion, Archive: w.id, Runs: map[string]*heldRun{}}
-		// An unfit file could look current again once the chain has grown.
-		if err := os.Remove(w.path(resendFile)); err != nil && !errors.Is(err, os.ErrNotExist) {
-			return err
-		}
-	}
-	return w.updateResendFilter()
-}
-
-// readResendFilter returns nil unless the file is there, signed with our key, and of this archive.
-func (w *writer) readResendFilter() *resendFilter {
-	saved, _ := os.ReadFile(w.path(resendFile)) // what cannot be read is rebuilt
-	if !seal.VerifyJSON(w.key.Public(), resendPurpose, saved) {
-		return nil
-	}
-	f := new(resendFilter)
-	if json.Unmarshal(saved, f) != nil || f.V != resendVersion || f.Archive != w.id || f.Runs == nil {
-		return nil
-	}
-	return f
-}
-
-// updateResendFilter adds the batches that were sealed after the filter was saved.
-func (w *writer) updateResendFilter() error {
-	if w.resends.Record == w.head.N {
-		return nil
-	}
-	names, err := seal.List(w.opts.Dir)
-	if err != nil {
-		return err
-	}
-	from, _ := seal.ParseName(w.resends.File)
-	names = slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(from) < 0 })
-	return chain.Batches(w.opts.Dir, names, w.resends.Record, func(r *seal.Record, data []byte, _ error) error {
-		if r.N > w.head.N { // not ours
-			return nil
-		}
-		w.resends.sinceSave += r.Length
-		for line := range bytes.Lines(data) { // none, if the batch is damaged
-			if e, err := shipper.ParseEvent(line); err == nil {
-				w.resends.addUnlessResend(&e)
-			}
-		}
-		return nil
-	})
-}
-
-func (w *writer) saveResendFilterIfDue() {
-	if w.resends.sinceSave >= saveResendsEvery {
-		w.saveResendFilter()
-	}
-}
-
-func (w *writer) saveResendFilter() {
-	if w.head.N == 0 {
-		return
-	}
-	w.resends.Record = w.head.N
-	w.resends.File = w.head.File
-	w.resends.sinceSave = 0
-	if err := fsutil.WriteFile(w.opts.disk, w.path(resendFile), seal.SignJSON(w.key, resendPurpose, w.resends), 0o600); err != nil {
-		w.opts.Log.Warn("cannot save the archive's list of runs; the next start rebuilds it", "sink", w.opts.Name, "error", err)
 	}
 }

@@ -26,9 +26,10 @@ func TestPruneRemovesWholeFilesOnRecord(t *testing.T) {
 			wantFindings(t, f.verify(), true, "pruned")
 
 			f.restart()
-			f.publish(string(f.stream[0].JSON)) // a resend of what is gone
+			f.publish(string(f.stream[0].JSON)) // what is gone is not held, so its resend is archived
 			f.days(1)
-			Equal(t, "lines", len(Archived(f.opts.Dir)), 24)
+			Equal(t, "lines", len(Archived(f.opts.Dir)), 25)
+			wantFindings(t, f.verify(), true, "pruned")
 			f.remove(data3, seal3) // a prune explains no more than it names
 			Equal(t, "verified", f.verify().OK, false)
 		})

@@ -20,7 +20,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
-	"github.com/slogtrail/slogtrail/schema"
 )
 
 func withLines(change func([]string) []string) func(string) string {
@@ -207,50 +206,6 @@ func TestNoFalseAlarmWhileTheArchiveIsInUse(t *testing.T) {
 	wg.Wait()
 }
 
-func TestCompleteness(t *testing.T) {
-	gap := func(details map[string]any) func(*schema.Event) {
-		return func(e *schema.Event) { e.Action, e.Details = "audit.gap", details }
-	}
-	for name, c := range map[string]struct {
-		filtered, olderRun     bool
-		keep                   []int
-		gap                    map[string]any
-		explained, unexplained uint64
-	}{
-		"out of order":             {keep: []int{1, 3, 2, 4, 5, 6}},
-		"a hole":                   {keep: []int{1, 2, 5, 6}, unexplained: 2},
-		"its beginning":            {keep: []int{3, 4, 5, 6}, unexplained: 2},
-		"older than the archive":   {keep: []int{3, 4, 5, 6}, olderRun: true},
-		"older, with a hole":       {keep: []int{3, 5, 6}, olderRun: true, unexplained: 1},
-		"explained":                {keep: []int{1, 2, 5, 6}, gap: map[string]any{"firstSeq": 3, "lastSeq": 4}, explained: 2},
-		"explained in part":        {keep: []int{1, 5, 6}, gap: map[string]any{"firstSeq": 3, "lastSeq": 4}, explained: 2, unexplained: 1},
-		"a gap of this sink":       {keep: []int{1, 6}, gap: map[string]any{"sink": "archive"}, explained: 4},
-		"a gap of some other sink": {keep: []int{1, 6}, gap: map[string]any{"sink": "siem"}, unexplained: 4},
-		"filtered":                 {keep: []int{2, 6}, filtered: true},
-	} {
-		t.Run(name, func(t *testing.T) {
-			f := newFixture(t, Options{Filtered: c.filtered})
-			if c.olderRun {
-				f.now = time.Now()
-			}
-			events := f.run.Many(6)
-			for _, seq := range c.keep {
-				f.publish(events[seq-1])
-			}
-			if c.gap != nil {
-				c.gap["runId"] = f.run.ID
-				f.publish(f.run.Next(gap(c.gap)))
-			}
-			Check(t, f.ship(2))
-			r := f.verify()
-			Equal(t, "sources", r.Sources, []verify.Source{{
-				Service: "api", ReplicaID: "api-1", Runs: 1, Events: uint64(len(f.stream)), Explained: c.explained, Unexplained: c.unexplained,
-			}})
-			Equal(t, "ok", r.OK, c.unexplained == 0)
-		})
-	}
-}
-
 func TestACheckpointShowsThatTheEndWasRemoved(t *testing.T) {
 	f := newFixture(t, Options{}).days(3)
 	Check(t, f.Announce(ctx))
@@ -267,6 +222,7 @@ func TestACheckpointShowsThatTheEndWasRemoved(t *testing.T) {
 	f.remove(data3, seal3)
 	wantFindings(t, f.verify(), true) // the directory alone cannot show it
 	wantFindings(t, against(f.opts.Dir, event), false, "missing")
+	f.remove(resendFile.name) // so that nothing tells of the loss
 	f.open()
 	f.days(2) // and the chain grows past that record again
 	wantFindings(t, against(f.opts.Dir, event), false, "altered")
@@ -283,14 +239,4 @@ func TestAPruneOfPlantedSealsDoesNotCoverARemoval(t *testing.T) {
 	f.edit(seal1, appending(string(Must(os.ReadFile(forger.file(seal1))))))
 	Equal(t, "pruned", Must(f.prune(dayOne.AddDate(0, 0, 2), reasonRetention)).Files, []string{data1})
 	wantFindings(t, f.verify(), false, "pruned", "missing")
-}
-
-func TestAGapOfTheSinkExplainsNoLaterHole(t *testing.T) {
-	f := newFixture(t, Options{})
-	events := f.run.Many(6)
-	gap := NewRun().Next(func(e *schema.Event) { e.Action, e.Details = "audit.gap", map[string]any{"sink": "archive"} })
-	f.publish(events[0], gap, events[3], events[5])
-	Check(t, f.ship(2))
-	source := f.verify().Sources[0]
-	Equal(t, "explained and unexplained", []uint64{source.Explained, source.Unexplained}, []uint64{2, 1})
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
@@ -12,12 +13,12 @@ import (
 )
 
 // Write implements [shipper.Sink].
-func (a *Archive) Write(_ context.Context, b *shipper.Batch) error {
+func (a *Archive) Write(ctx context.Context, b *shipper.Batch) error {
 	if b.End.Stored.IsZero() {
 		return errors.New("jsonl: an archive takes no replay: it holds each event once, in stream order")
 	}
 	return a.withWriter(func(w *writer) error {
-		if err := w.write(b); err != nil {
+		if err := w.write(ctx, b); err != nil {
 			return err
 		}
 		if b.Backlog == 0 && w.unsealed() > 0 { // the stream has nothing more that they could be the start of
@@ -30,57 +31,113 @@ func (a *Archive) Write(_ context.Context, b *shipper.Batch) error {
 
 // unwritten is lines on their way into one file, and under one seal record.
 type unwritten struct {
-	lines []byte
-	count int64
-	day   string           // of the file
-	end   shipper.Position // zero while there is nothing to seal
+	lines   []byte
+	count   int64
+	times   seal.Span
+	resends int64            // events that were left out
+	day     string           // of the file
+	end     shipper.Position // that the record reaches
 }
 
 // write archives a batch. It takes more than one record if a new file begins within it.
-func (w *writer) write(b *shipper.Batch) error {
-	start := w.position()
+func (w *writer) write(ctx context.Context, b *shipper.Batch) error {
+	events := w.withoutSealed(b.Events)
+	resends, err := w.findResends(ctx, events)
+	if err != nil {
+		return err
+	}
 	p := unwritten{lines: w.buf[:0], day: w.name.Day}
 	defer func() { w.buf = p.lines }()
 	var days dayNamer
-	for i := range b.Events {
-		e := &b.Events[i]
-		// A batch that failed half-way comes again whole, so its start may be sealed already.
-		if e.Position.Seq <= start.Seq && !e.Position.Stored.After(start.Stored) {
-			continue
-		}
-		isResend := w.resends.addUnlessResend(e)
-		if isResend {
+	for i := range events {
+		e := &events[i]
+		if resends[e] {
+			p.resends++
+			p.end = e.Position
 			continue
 		}
 		day := days.of(e.Position.Stored)
 		if w.needsNewFile(&p, day, len(e.JSON)+1) {
-			if err := w.commit(&p); err != nil {
-				return err
-			}
-			if err := w.rotate(day); err != nil {
+			if err := w.commitAndRotate(&p, day); err != nil {
 				return err
 			}
 		}
 		p.add(e, day)
-	}
-	// A batch without events still needs a record if it moves the position.
-	samePosition := b.End.Seq == start.Seq && (start.Seq == 0 || b.End.Stored.Equal(start.Stored))
-	if p.count == 0 && samePosition {
-		return nil
+		w.resends.noteArchived(e)
 	}
 	p.end = b.End
-	if p.count == 0 && w.data == nil {
-		p.day = seal.Day(b.End.Stored)
+	if p.count == 0 {
+		return w.moveWithoutLines(&p)
 	}
 	return w.commit(&p)
+}
+
+// withoutSealed leaves out what the position has passed. A batch that failed half-way comes again whole.
+func (w *writer) withoutSealed(events []shipper.Event) []shipper.Event {
+	isSealed := func(e shipper.Event) bool {
+		return e.Position.Seq <= w.position.Seq && !e.Position.Stored.After(w.position.Stored)
+	}
+	if len(events) == 0 || events[0].Position.Seq > w.position.Seq {
+		return events
+	}
+	return slices.DeleteFunc(slices.Clone(events), isSealed)
+}
+
+// findResends returns the events that the archive holds, or that come earlier in the same batch.
+func (w *writer) findResends(ctx context.Context, events []shipper.Event) (map[*shipper.Event]bool, error) {
+	var suspects []*shipper.Event
+	for i := range events {
+		if w.resends.add(&events[i]) {
+			suspects = append(suspects, &events[i])
+		}
+	}
+	if suspects == nil {
+		return nil, nil
+	}
+	held := w.findHeld(ctx, suspects)
+	resends := map[*shipper.Event]bool{}
+	for i := range events {
+		key := keyOf(&events[i])
+		if isHeld, isSuspect := held[key]; isSuspect {
+			resends[&events[i]] = isHeld
+			held[key] = true
+		}
+	}
+	return resends, ctx.Err() // the search may have stopped short
 }
 
 func (p *unwritten) add(e *shipper.Event, day string) {
 	p.lines = append(p.lines, e.JSON...)
 	p.lines = append(p.lines, '\n')
 	p.count++
+	p.times = p.times.With(e.Time)
 	p.day = day
 	p.end = e.Position
+}
+
+// moveWithoutLines saves the position of a batch that has nothing to archive.
+func (w *writer) moveWithoutLines(p *unwritten) error {
+	from := w.position
+	if p.end.Seq == from.Seq && (from.Seq == 0 || p.end.Stored.Equal(from.Stored)) {
+		return nil
+	}
+	day := seal.Day(p.end.Stored)
+	if w.data == nil {
+		p.day = day
+	}
+	// A filter may empty nearly every batch. Such steps get one record a day, in that
+	// day's file, so that the file before it can expire.
+	isFiltersStep := w.opts.Filtered && p.resends == 0 && p.end.Seq > from.Seq
+	switch {
+	case !isFiltersStep || w.head.N == 0:
+	case day > w.name.Day && w.unsealed() == 0:
+		if err := w.rotate(day); err != nil {
+			return err
+		}
+	case w.savePosition(p.end) == nil: // else a record does it
+		return nil
+	}
+	return w.commit(p)
 }
 
 // dayNamer is seal.Day that formats a day once, not for each event.
@@ -108,6 +165,16 @@ func (w *writer) needsNewFile(p *unwritten, day string, n int) bool {
 	return day > w.name.Day || size > 0 && (w.wantsNewFile || size+int64(n) > w.opts.MaxFileBytes)
 }
 
+// commitAndRotate ends the live files with p's lines, if there are any.
+func (w *writer) commitAndRotate(p *unwritten, day string) error {
+	if p.count > 0 {
+		if err := w.commit(p); err != nil {
+			return err
+		}
+	}
+	return w.rotate(day)
+}
+
 // rotate begins new files, after a last check of the live ones.
 func (w *writer) rotate(day string) error {
 	if _, err := w.leaveIfDisturbed(); err != nil {
@@ -121,9 +188,6 @@ func (w *writer) rotate(day string) error {
 
 // commit writes, syncs and seals p, then empties it.
 func (w *writer) commit(p *unwritten) error {
-	if p.end.Stored.IsZero() {
-		return nil
-	}
 	// If the file was moved or cut meanwhile, the lines are written again, to a new one.
 	for {
 		if err := w.appendData(p); err != nil {
@@ -142,13 +206,19 @@ func (w *writer) commit(p *unwritten) error {
 	r.Lines = p.count
 	r.StreamSeq = p.end.Seq
 	r.StreamTime = p.end.Stored.UTC()
+	r.Resends = p.resends
 	if p.count > 0 {
 		r.SHA256 = seal.Sum(p.lines)
+	}
+	if r.Offset == 0 || r.Times != (seal.Span{}) { // else the times of the file's earlier events are not known
+		r.Times = r.Times.Union(p.times)
 	}
 	if err := w.appendRecord(r, ""); err != nil {
 		return err
 	}
-	w.resends.sinceSave += r.Length + 4096 // what recovery would spend on the record
+	w.rewound = false
+	w.resent.Add(uint64(p.resends)) //nolint:gosec // a count
+	w.resends.sinceSave += r.Length + recordCost
 	*p = unwritten{lines: p.lines[:0], day: p.day}
 	return nil
 }

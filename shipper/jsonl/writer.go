@@ -17,7 +17,13 @@ import (
 type writer struct {
 	*Archive
 	head    seal.Record
+	headEnd int64    // of its line in its seal file
+	trusted []string // our key, and the earlier ones
 	resends *resendFilter
+	held    *heldIndex
+
+	position        shipper.Position // that of the head, unless the position file is newer
+	hasPositionFile bool             // its name is known to be durable
 
 	name        seal.Name // of the live files or, if none are open, of the last
 	data, seals *liveFile // nil if none are open
@@ -36,10 +42,6 @@ type failedAppend struct {
 	path   string
 	offset int64
 	bytes  []byte
-}
-
-func (w *writer) position() shipper.Position {
-	return shipper.Position{Seq: w.head.StreamSeq, Stored: w.head.StreamTime}
 }
 
 // unsealed returns how many bytes at the end of the live data file no record covers.
@@ -132,11 +134,15 @@ func (a *failedAppend) finish(disk fsutil.Disk) error {
 
 // nextRecord returns a record that follows the head, covers no data and moves no position.
 func (w *writer) nextRecord(kind string) seal.Record {
-	return seal.Record{
+	r := seal.Record{
 		Archive: w.id, N: w.head.N + 1, Kind: kind, Time: time.Now().UTC(), Prev: w.head.Hash,
 		File: w.name.Data(), Offset: w.sealed, Line: w.lines,
-		StreamSeq: w.head.StreamSeq, StreamTime: w.head.StreamTime, Sink: w.opts.Name, Filtered: w.opts.Filtered,
+		StreamSeq: w.position.Seq, StreamTime: w.position.Stored, Sink: w.opts.Name, Filtered: w.opts.Filtered,
 	}
+	if w.head.File == r.File {
+		r.Times = w.head.Times
+	}
+	return r
 }
 
 // appendRecord signs r and makes it the head. The text in lead is written before it,
@@ -148,6 +154,8 @@ func (w *writer) appendRecord(r seal.Record, lead string) error {
 		return err
 	}
 	w.head = r
+	w.headEnd = w.seals.size
+	w.position = shipper.Position{Seq: r.StreamSeq, Stored: r.StreamTime}
 	w.sealed = r.Offset + r.Length
 	w.lines = r.Line + r.Lines
 	return nil

@@ -10,8 +10,10 @@ import (
 	"testing"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
+	"github.com/slogtrail/slogtrail/internal/search"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
 )
@@ -79,6 +81,11 @@ func TestASinkThatCannotBePrunedStopsNoOther(t *testing.T) {
 	Equal(t, "reported", reported, []string{"index"})
 }
 
+// sound returns an archive that must give no cause for doubt.
+func sound(t *testing.T, dir string) search.Archive {
+	return search.Archive{Dir: dir, Doubt: func(f chain.Finding) { t.Error(f) }}
+}
+
 func TestReindexKeepsToTheIndexsFilterAndRetention(t *testing.T) {
 	f := newFixture(t, `[{name: archive, type: jsonl}, {name: index, type: index, filter: {services: [api], outcomes: [denied]}},
   {name: brief, type: index, retention: 1ms}]`).start()
@@ -88,12 +95,12 @@ func TestReindexKeepsToTheIndexsFilterAndRetention(t *testing.T) {
 	Equal(t, "indexed after the prune", f.indexed(), nil)
 
 	for range 2 { // it is safe to repeat
-		Equal(t, "result", Must(f.Reindex(ctx, "", "")), Reindexed{Sink: "index", Dir: f.archiveDir(), Events: 2})
+		Equal(t, "result", Must(f.Reindex(ctx, sound(t, ""), "")), Reindexed{Sink: "index", Dir: f.archiveDir(), Events: 2, KeyChecked: true})
 		Equal(t, "indexed", f.indexed(), denied)
 	}
 	f.stop() // so that the archive's newest batch is older than the retention
-	Equal(t, "events within a retention that has passed", Must(f.Reindex(ctx, "", "brief")).Events, 0)
-	_, err := f.Reindex(ctx, "", "archive")
+	Equal(t, "events within a retention that has passed", Must(f.Reindex(ctx, sound(t, ""), "brief")).Events, 0)
+	_, err := f.Reindex(ctx, sound(t, ""), "archive")
 	wantUsageError(t, err, "an index in the configuration")
 }
 
@@ -106,13 +113,16 @@ func TestADamagedBatchIsLeftOutAndReported(t *testing.T) {
 		Check(t, os.WriteFile(file, bytes.Replace(Must(os.ReadFile(file)), []byte("genuine"), []byte("altered"), 1), 0o600))
 	}
 
-	Equal(t, "result", Must(f.Reindex(ctx, "", "")), Reindexed{Sink: "index", Dir: f.archiveDir(), Events: 2, Damaged: true})
-	Contains(t, f.warnings.String(), "left out", "does not match its seal")
+	var doubts []string
+	archive := search.Archive{Dir: f.archiveDir(), Doubt: func(f chain.Finding) { doubts = append(doubts, f.Message) }}
+	want := []string{"the lines do not match their seal", "events left out because their batch does not match its seal: 1"}
+	Equal(t, "indexed", Must(f.Reindex(ctx, archive, "")).Events, 2)
+	Equal(t, "doubts", doubts, want)
 
-	var damage Log
-	found, _ := find(t, ArchiveFinder{Dir: f.archiveDir(), Damaged: damage.Report}, 0)
+	doubts = nil
+	found, _ := find(t, ArchiveFinder{archive}, 0)
 	Equal(t, "found", found, intact)
-	Equal(t, "reports", damage.Count("does not match its seal"), 1)
+	Equal(t, "doubts", doubts, want)
 }
 
 func TestRotateKeysMovesArchivesThatShareAKeyTogether(t *testing.T) {

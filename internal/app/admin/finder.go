@@ -39,34 +39,22 @@ func NewQuery(params url.Values, ascending bool, limit int) (Query, error) {
 }
 
 // ArchiveFinder searches the sealed lines of an archive's directory. It needs no server.
-type ArchiveFinder struct {
-	Dir string
-	// Damaged hears of each batch that is left out because it does not match its seal.
-	Damaged func(error)
-}
+type ArchiveFinder struct{ search.Archive }
 
-// Events implements [Finder]. There is one page, which is held in memory.
+// Events implements [Finder].
 func (f ArchiveFinder) Events(ctx context.Context, q Query, show func([]json.RawMessage) error) (more bool, err error) {
-	wanted := q.limit
-	if wanted > 0 {
-		wanted++ // one beyond the limit shows that there are more
-	}
-	events, err := search.InArchive(ctx, f.Dir, &q.filter, q.ascending, wanted, f.Damaged)
-	if err != nil {
-		return false, err
-	}
-	more = q.limit > 0 && len(events) > q.limit
-	if more {
-		events = events[:q.limit]
-	}
-	return more, show(events)
+	return f.Find(ctx, &q.filter, q.ascending, q.limit, show)
 }
 
 // Trace implements [Finder].
 func (f ArchiveFinder) Trace(ctx context.Context, requestID string) (search.Trace, error) {
 	var filter search.Filter
 	filter.Any[search.RequestID] = []string{search.Clean(requestID)}
-	events, err := search.InArchive(ctx, f.Dir, &filter, true, search.MaxTraceEvents+1, f.Damaged)
+	var events []json.RawMessage
+	_, err := f.Find(ctx, &filter, true, search.MaxTraceEvents+1, func(page []json.RawMessage) error {
+		events = append(events, page...)
+		return nil
+	})
 	if err != nil {
 		return search.Trace{}, err
 	}

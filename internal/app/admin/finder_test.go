@@ -19,7 +19,7 @@ func TestTheAPIAndTheArchiveFindTheSame(t *testing.T) {
 
 	for name, source := range map[string]Finder{
 		"API":     Must(f.NewAPIClient(APIOptions{})),
-		"archive": ArchiveFinder{Dir: f.archiveDir(), Damaged: func(err error) { t.Error(err) }},
+		"archive": ArchiveFinder{sound(t, f.archiveDir())},
 	} {
 		for _, c := range []struct {
 			limit, want int

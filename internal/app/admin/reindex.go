@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"os"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/schema"
@@ -18,22 +20,27 @@ type Reindexed struct {
 	Sink, Dir string
 	// Events counts those of the archive that the index now has, whether it had them before or not.
 	Events int
-	// Damaged says that batches were left out because they do not match their seals.
-	Damaged bool
+	// KeyChecked is false when the seals were only checked for consistency.
+	KeyChecked bool
 }
 
-// Reindex adds to an index the events of an archive that it lacks, as far as
-// the index's filter and retention allow. An empty dir or sink means the
-// configuration's first archive or index.
-func (a *Admin) Reindex(ctx context.Context, dir, sink string) (Reindexed, error) {
+// Reindex adds to an index the events of an archive that it lacks, as far as the
+// index's filter and retention allow. An empty directory or sink means the
+// configuration's first archive or index. An archive of the configuration is held
+// to its own keys, unless others are given.
+func (a *Admin) Reindex(ctx context.Context, from search.Archive, sink string) (Reindexed, error) {
 	for _, archive := range config.SinksOf[*config.Archive](a.Config) {
-		dir = cmp.Or(dir, string(archive.Dir))
+		from.Dir = cmp.Or(from.Dir, string(archive.Dir))
+		if from.Keys == nil && isSameDir(from.Dir, string(archive.Dir)) {
+			from.Keys = seal.OwnKeys(string(archive.Key))
+		}
 	}
 	for s, index := range config.SinksOf[*config.Index](a.Config) {
-		if dir != "" && (sink == "" || sink == s.Name) {
-			result := Reindexed{Sink: s.Name, Dir: dir}
-			err := a.withRoute(s.Name, func(route shipper.Route) error {
-				return a.fillIndex(ctx, route, time.Duration(index.Retention), &result)
+		if from.Dir != "" && (sink == "" || sink == s.Name) {
+			result := Reindexed{Sink: s.Name, Dir: from.Dir, KeyChecked: from.Keys != nil}
+			err := a.withRoute(s.Name, func(route shipper.Route) (err error) {
+				result.Events, err = fillIndex(ctx, route, from, time.Duration(index.Retention))
+				return err
 			})
 			return result, err
 		}
@@ -41,24 +48,26 @@ func (a *Admin) Reindex(ctx context.Context, dir, sink string) (Reindexed, error
 	return Reindexed{}, Usagef("this needs an archive, and an index in the configuration")
 }
 
+func isSameDir(a, b string) bool {
+	infoA, errA := os.Stat(a)
+	infoB, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+}
+
 // fillIndex writes the archive's events to the route in large batches, however small the archive's own are.
-func (a *Admin) fillIndex(ctx context.Context, route shipper.Route, retention time.Duration, result *Reindexed) error {
+func fillIndex(ctx context.Context, route shipper.Route, from search.Archive, retention time.Duration) (written int, err error) {
 	const batchBytes = 2 << 20
 	var events []shipper.Event
 	size := 0
 	// A batch with no End does not move the index's position, which is the running shipper's.
 	flush := func() error {
 		err := route.Sink.Write(ctx, &shipper.Batch{Events: events})
-		result.Events += len(events)
+		written += len(events)
 		events = events[:0]
 		size = 0
 		return err
 	}
-	damaged := func(err error) {
-		result.Damaged = true
-		a.Warn("left out: " + err.Error())
-	}
-	err := search.ReadArchive(ctx, result.Dir, damaged, func(lines []event.Line, stored time.Time) error {
+	err = from.Read(ctx, func(lines []event.Line, stored time.Time) error {
 		if retention >= 0 && time.Since(stored) >= retention {
 			return nil
 		}
@@ -74,10 +83,10 @@ func (a *Admin) fillIndex(ctx context.Context, route shipper.Route, retention ti
 		}
 		return flush()
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		err = flush()
 	}
-	return flush()
+	return written, err
 }
 
 // copyEvent returns a line as a sink takes it. The JSON is copied, since the archive's reader reuses its buffer.

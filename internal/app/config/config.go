@@ -20,11 +20,12 @@ const (
 
 // Config is the whole configuration. In its struct tags, "of" lists the values that a key may have.
 type Config struct {
-	Data   Path   `yaml:"data"`
-	NATS   NATS   `yaml:"nats"`
-	Stream Stream `yaml:"stream"`
-	HTTP   HTTP   `yaml:"http"`
-	Sinks  []Sink `yaml:"sinks"`
+	Data       Path      `yaml:"data"`
+	AllowGroup GroupName `yaml:"allow_group"`
+	NATS       NATS      `yaml:"nats"`
+	Stream     Stream    `yaml:"stream"`
+	HTTP       HTTP      `yaml:"http"`
+	Sinks      []Sink    `yaml:"sinks"`
 
 	// Warnings are for what works but is unwise.
 	Warnings []string

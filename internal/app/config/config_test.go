@@ -119,7 +119,9 @@ func TestRefuses(t *testing.T) {
 		"sinks: [archive]":               "sinks[0]: expected keys and values",
 		"nats: &a {<<: *a}":              "aliases refer to themselves",
 		"nats: {listen: '0.0.0.0:4222'}": "beyond loopback without credentials",
-		"nats: {listen: ':4222'}":        "beyond loopback without credentials",
+		"allow_group: no-such-group":     `allow_group: this system has no group "no-such-group"`,
+		"sinks: [{name: a, type: jsonl, verify_every: 0s}]":                             "or off",
+		"nats: {listen: ':4222'}":                                                       "beyond loopback without credentials",
 		"nats: {url: 'nats://h', credentials: no.creds}":                                "no.creds",
 		"http: {listen: '0.0.0.0:8422', no_auth: true}":                                 "only a loopback address",
 		"sinks: [{name: a, type: jsonl, dir: x}, {name: b, type: jsonl, dir: ./x}]":     "same place",
@@ -198,11 +200,11 @@ func (p *pipeSink) open(_ *Sink, env Env) (shipper.Sink, error) {
 
 func TestRoutesGetTheSettingsOfTheirSink(t *testing.T) {
 	c := Must(load(t, `sinks:
-  - {name: archive, type: jsonl}
+  - {name: archive, type: jsonl, batch: {interval: off}}
   - {name: index, type: index}
   - {name: console, type: stdout, payload: true, batch: {events: 7, size: 1KiB}}
   - {name: hook, type: webhook, url: 'https://h', payload: true}
-  - {name: patient, type: webhook, url: 'https://h', batch: {wait: 2s}}
+  - {name: patient, type: webhook, url: 'https://h', batch: {wait: 2s, interval: 5s}}
   - {name: log, type: syslog, url: 'tcp://h', payload: true}`, Flags{}))
 	var got []string
 	for _, s := range c.Sinks {
@@ -215,8 +217,8 @@ func TestRoutesGetTheSettingsOfTheirSink(t *testing.T) {
 		}
 	}
 	Equal(t, "routes", got, []string{
-		"archive false {0 0 0s}", "index false {0 0 100ms}", "console true {7 1024 0s}",
-		"hook true {0 0 100ms}", "patient false {0 0 2s}", "log true {0 0 0s}",
+		"archive false {0 0 0s -1ns}", "index false {0 0 100ms 0s}", "console true {7 1024 0s 0s}",
+		"hook true {0 0 100ms 0s}", "patient false {0 0 2s 5s}", "log true {0 0 0s 0s}",
 	})
 }
 

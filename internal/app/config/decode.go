@@ -213,6 +213,10 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 		*into, err = parseSize(text)
 	case *Retention:
 		*into, err = parseRetention(text)
+	case *period:
+		*into, err = parsePeriod(text)
+	case *GroupName:
+		*into, err = parseGroup(text)
 	case *time.Duration:
 		*into, err = when.Age(text)
 	case *int:

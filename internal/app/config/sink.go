@@ -69,9 +69,10 @@ type Filter struct {
 
 // Batch limits a sink's batches.
 type Batch struct {
-	Events int           `yaml:"events"`
-	Size   Size          `yaml:"size"`
-	Wait   time.Duration `yaml:"wait"`
+	Events   int           `yaml:"events"`
+	Size     Size          `yaml:"size"`
+	Wait     time.Duration `yaml:"wait"`
+	Interval period        `yaml:"interval"`
 }
 
 func defaultSinks() []Sink {
@@ -117,7 +118,9 @@ func (s *Sink) Open(env Env) (shipper.Route, error) {
 		Sink:    sink,
 		Payload: t.payload,
 		Filter:  shipper.Filter{Services: s.Filter.Services, Actions: s.Filter.Actions, Workspaces: s.Filter.Workspaces},
-		Limits:  shipper.Limits{Events: s.Batch.Events, Bytes: int(s.Batch.Size), Wait: cmp.Or(s.Batch.Wait, t.batchWait)},
+		Limits: shipper.Limits{
+			Events: s.Batch.Events, Bytes: int(s.Batch.Size), Wait: cmp.Or(s.Batch.Wait, t.batchWait), Interval: time.Duration(s.Batch.Interval),
+		},
 	}
 	for _, o := range s.Filter.Outcomes {
 		route.Filter.Outcomes = append(route.Filter.Outcomes, schema.Outcome(o))

@@ -16,12 +16,16 @@ type Archive struct {
 	MaxFileSize     Size          `yaml:"max_file_size"`
 	CheckpointEvery time.Duration `yaml:"checkpoint_every"`
 	Retention       Retention     `yaml:"retention"`
+	VerifyEvery     period        `yaml:"verify_every"`
+
+	AllowGroup GroupName // no key of the sink, but the configuration's
 }
 
 func (a *Archive) check(c *sinkCheck) {
 	a.Dir = cmp.Or(a.Dir, Path(c.config.InData(c.sink.Name)))
 	a.Key = cmp.Or(a.Key, Path(c.config.InData("archive.key")))
 	a.Retention = cmp.Or(a.Retention, Retention(jsonl.DefaultRetention))
+	a.AllowGroup = c.config.AllowGroup
 }
 
 func (a *Archive) traits() traits { return traits{place: a.Dir} }
@@ -43,6 +47,8 @@ func (a *Archive) Options(s *Sink, env Env) jsonl.Options {
 		MaxFileBytes:    int64(a.MaxFileSize),
 		Retention:       time.Duration(a.Retention),
 		CheckpointEvery: a.CheckpointEvery,
+		VerifyEvery:     time.Duration(a.VerifyEvery),
+		AllowGroup:      string(a.AllowGroup),
 		Audit:           env.Audit,
 		Log:             env.Log,
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/fsutil/access"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 	"github.com/slogtrail/slogtrail/shipper/webhook"
 )
@@ -59,6 +60,28 @@ func parseRetention(text string) (Retention, error) {
 		return 0, errors.New("expected a length of time such as 24h or 365d, or off")
 	}
 	return Retention(d), nil
+}
+
+// period is how often something is done, or negative for "off".
+type period time.Duration
+
+func parsePeriod(text string) (period, error) {
+	if strings.EqualFold(text, "off") {
+		return -1, nil
+	}
+	d, err := when.Age(text)
+	if err != nil || d == 0 {
+		return 0, errors.New("expected a length of time such as 5s or 7d, or off")
+	}
+	return period(d), nil
+}
+
+// GroupName is the name or number of one of the system's groups.
+type GroupName string
+
+func parseGroup(text string) (GroupName, error) {
+	_, err := access.LookupGroup(text)
+	return GroupName(text), err
 }
 
 // mappingName is a schema, such as ecs, into which a network sink reshapes events.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/fsutil/access"
 	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
@@ -56,7 +57,8 @@ func (d *daemon) claimData() (instance string, err error) {
 func (d *daemon) keepDataPrivate() {
 	dir := string(d.config.Data)
 	info, err := os.Stat(dir)
-	if err != nil || !fsutil.Exposed(info) {
+	allowed, _ := access.LookupGroup(string(d.config.AllowGroup)) // the configuration has checked it
+	if err != nil || allowed.RightsOfOthers(info) == 0 {
 		return
 	}
 	if entries, _ := os.ReadDir(dir); len(entries) <= 1 { // our lock
@@ -64,7 +66,7 @@ func (d *daemon) keepDataPrivate() {
 			return
 		}
 	}
-	d.Log.Warn("others can look into the data directory; fix it with chmod 700", "dir", dir)
+	d.Log.Warn("others can look into the data directory; fix it with chmod 700, or set allow_group if a group is meant to", "dir", dir)
 }
 
 // Running is where the shipper of a data directory can be reached. It holds no credential.

@@ -51,6 +51,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		if archive, ok := r.Sink.(*jsonl.Archive); ok {
 			labels = prometheus.Labels{"sink": r.Name}
 			send(counter, "archive_integrity_faults_total", "The audit.integrity events since the start.", float64(archive.Faults()))
+			send(counter, "archive_resends_total", "Events left out because the archive held them already.", float64(archive.Resends()))
+			if v := archive.Verification(); !v.Time.IsZero() {
+				send(gauge, "archive_verified_timestamp_seconds", "When the latest verification ended.", float64(v.Time.Unix()))
+				send(gauge, "archive_verification_faults", "The faults that it found.", float64(v.Faults))
+			}
 		}
 	}
 	if !c.nc.IsConnected() {

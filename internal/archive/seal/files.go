@@ -55,13 +55,19 @@ func (n Name) Data() string { return n.stem() + ".jsonl" }
 // Seal returns the name of the seal file.
 func (n Name) Seal() string { return n.stem() + ".seal" }
 
+// end returns when the name's day is over.
+func (n Name) end() time.Time {
+	start, _ := time.Parse(time.DateOnly, n.Day) // a day that no calendar has counts as long ago
+	return start.AddDate(0, 0, 1)
+}
+
 // Compare orders names.
 func (n Name) Compare(o Name) int {
 	return cmp.Or(cmp.Compare(n.Day, o.Day), cmp.Compare(n.Part, o.Part))
 }
 
 // InFuture reports whether the name's day is further ahead than two clocks differ.
-func (n Name) InFuture() bool { return n.Day > Day(time.Now().Add(24*time.Hour)) }
+func (n Name) InFuture() bool { return n.Day > Day(time.Now().Add(MaxSkew)) }
 
 // Next returns the name that follows n on the given day, or on n's if the clock went back.
 func (n Name) Next(day string) Name {
@@ -147,22 +153,31 @@ func Digest(dir, file string, offset, limit int64) (Extent, error) {
 
 func digest(dir, file string, offset, limit int64) (Extent, error) {
 	e := Extent{File: file, Offset: offset}
-	f, err := Open(dir, file, nil)
+	f, err := OpenAt(dir, file, offset, nil)
 	if err != nil {
 		return e, err
 	}
 	defer f.Close()
-	if err := Skip(f, offset); err != nil && !errors.Is(err, io.EOF) {
-		return e, err
-	}
 	h := sha256.New()
 	e.Length, err = io.Copy(h, io.LimitReader(f, limit))
 	e.SHA256 = hex.EncodeToString(h.Sum(nil))
 	return e, err
 }
 
-// Skip moves a reader from Open forward.
-func Skip(r io.Reader, n int64) error {
+// OpenAt is Open that begins at an offset, or at the end if the file is shorter.
+func OpenAt(dir, file string, offset int64, count func(int)) (io.ReadCloser, error) {
+	f, err := Open(dir, file, count)
+	if err != nil {
+		return nil, err
+	}
+	if err := skip(f, offset); err != nil && !errors.Is(err, io.EOF) {
+		return nil, errors.Join(err, f.Close())
+	}
+	return f, nil
+}
+
+// skip moves a reader from Open forward.
+func skip(r io.Reader, n int64) error {
 	if rc, ok := r.(readCloser); ok {
 		if _, plain := rc.Reader.(counter); plain {
 			_, err := rc.Closer.(io.Seeker).Seek(n, io.SeekCurrent)

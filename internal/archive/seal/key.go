@@ -83,8 +83,29 @@ func (k Key) Publish(disk fsutil.Disk, path string) error {
 	return fsutil.WriteFile(disk, path, append(text, pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: der})...), 0o644)
 }
 
-// LoadPublicKeys reads the keys in a file, of which there is at least one.
-func LoadPublicKeys(path string) (keys []string, err error) {
+// LoadPublicKeys reads the keys in files, of which each has at least one.
+func LoadPublicKeys(paths ...string) (keys []string, err error) {
+	for _, path := range paths {
+		found, err := loadPublicKeys(path)
+		if err != nil {
+			return nil, err
+		}
+		keys = append(keys, found...)
+	}
+	return keys, nil
+}
+
+// OwnKeys returns the public keys that go with a key file: its own, and the earlier ones.
+// It leaves out what cannot be read.
+func OwnKeys(keyFile string) []string {
+	keys, _ := LoadPublicKeys(PublicFile(keyFile))
+	if key, err := LoadKey(keyFile); err == nil {
+		keys = append(keys, key.Public())
+	}
+	return keys
+}
+
+func loadPublicKeys(path string) (keys []string, err error) {
 	text, err := textfile.Read(path)
 	if err != nil {
 		return nil, err

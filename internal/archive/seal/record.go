@@ -22,7 +22,11 @@ const (
 	KindAbandon = "abandon"
 	KindPrune   = "prune"
 	KindKey     = "key"
+	KindRestart = "restart" // the chain had gone further, and goes on from an earlier state of itself
 )
+
+// MaxAbandoned is the most extents that one record names, since a record has a size limit.
+const MaxAbandoned = 200
 
 // Record is one line of a seal file. Each one says where the archive stands,
 // so the last alone gives the archive's position in the stream.
@@ -45,6 +49,12 @@ type Record struct {
 	StreamTime time.Time `json:"streamTime"`
 	Sink       string    `json:"sink,omitempty"`
 	Filtered   bool      `json:"filtered,omitempty"`
+
+	// Times covers all events of the file so far. It is zero if there are none, or if
+	// an earlier record of the file does not say.
+	Times Span `json:"times,omitzero"`
+	// Resends counts the events that were left out of the batch because the archive holds them.
+	Resends int64 `json:"resends,omitempty"`
 
 	Abandoned   []Extent `json:"abandoned,omitempty"`
 	Pruned      *Pruned  `json:"pruned,omitempty"`
@@ -75,6 +85,12 @@ type Pruned struct {
 	Before  time.Time `json:"before"`
 }
 
+// Last returns the name of the newest files that were removed.
+func (p Pruned) Last() Name {
+	name, _ := ParseName(p.Through) // the zero name comes before all others
+	return name
+}
+
 // Purposes keep a signature on one kind of thing from passing for another.
 const (
 	forRecord      = "slogtrail seal\n"
@@ -99,21 +115,20 @@ func (r *Record) Sign(key Key) []byte {
 // Parse reads a line, with its line end, and checks it against the key that it names.
 func Parse(line []byte) (Record, error) {
 	var r Record
-	if err := json.Unmarshal(line, &r); err != nil {
-		return Record{}, errors.New("not a seal record")
+	if err := r.Decode(line); err != nil {
+		return Record{}, err
 	}
-	if !VerifyJSON(r.Key, forRecord, line) {
+	if !r.Signed(line) {
 		return Record{}, errors.New("the signature does not match")
 	}
 	if r.V > Version {
 		return Record{}, fmt.Errorf("%w (version %d)", ErrNewer, r.V)
 	}
-	if r.N == 0 || r.Offset < 0 || r.Length < 0 || r.Offset+r.Length < 0 || r.Line < 0 || r.Lines < 0 {
-		return Record{}, errors.New("a number is out of range")
-	}
-	r.Hash = Sum(line)
 	return r, nil
 }
+
+// Signed reports whether line, from which r was decoded, is signed by the key that it names.
+func (r *Record) Signed(line []byte) bool { return VerifyJSON(r.Key, forRecord, line) }
 
 // SignJSON returns a struct as one line of JSON whose last member signs the bytes before it.
 func SignJSON[T any](key Key, purpose string, v *T) []byte {
@@ -146,5 +161,7 @@ func (r *Record) EndorsedBy(public string) bool {
 // Sum returns the SHA-256 of b in hex.
 func Sum(b []byte) string {
 	sum := sha256.Sum256(b)
-	return hex.EncodeToString(sum[:])
+	var text [2 * sha256.Size]byte // on the stack, which spares an allocation for each record
+	hex.Encode(text[:], sum[:])
+	return string(text[:])
 }

@@ -3,9 +3,13 @@ package seal
 import (
 	"bytes"
 	"crypto/ed25519"
+	"encoding/json"
 	"errors"
+	"math"
 	"slices"
 	"testing"
+	"time"
+	"unicode/utf8"
 
 	"github.com/slogtrail/slogtrail/internal/testkit"
 )
@@ -41,6 +45,26 @@ func FuzzParse(f *testing.F) {
 	f.Fuzz(func(t *testing.T, line []byte) {
 		if r, err := Parse(line); (err == nil && r.Key == key.Public()) != bytes.Equal(line, signed) {
 			t.Fatalf("%q: %v", line, err)
+		}
+	})
+}
+
+// Decode has a quick way for the usual line, which must read it as encoding/json does.
+func FuzzDecode(f *testing.F) {
+	now := time.Date(2026, 1, 1, 2, 3, 4, 500, time.UTC)
+	usual := Record{
+		Archive: "a", N: 2, Kind: KindBatch, Time: now, File: "audit-2026-01-01.jsonl", Offset: 3, Length: 5, Line: 7, Lines: 11, SHA256: "f0",
+		StreamSeq: 13, StreamTime: now.Add(time.Hour), Sink: "sink", Filtered: true, Times: Span{17, 19}, Prev: "0f",
+	}
+	line := usual.Sign(key)
+	testkit.Equal(f, "the quick way takes the usual line", new(Record).decodeBatch(string(line)), true)
+	f.Add(line)
+	f.Add((&Record{N: 1, Sink: `"é<`, Times: Span{-5, 0}, Resends: 2, Pruned: &Pruned{}}).Sign(key))
+	f.Add((&Record{N: math.MaxUint64}).Sign(key))
+	f.Fuzz(func(t *testing.T, line []byte) {
+		var quick, plain Record
+		if utf8.Valid(line) && quick.decodeBatch(string(line)) && json.Unmarshal(line, &plain) == nil {
+			testkit.Equal(t, "record", quick, plain)
 		}
 	})
 }

@@ -1,25 +1,9 @@
 package verify
 
 import (
-	"fmt"
 	"slices"
 
-	"github.com/slogtrail/slogtrail/internal/archive/seqset"
-)
-
-// Kinds of finding. The first five are faults.
-const (
-	Altered    = "altered"
-	Missing    = "missing"
-	Unsealed   = "unsealed"
-	OtherKey   = "other_key"
-	Incomplete = "incomplete" // events of a run are missing, and no audit.gap says so
-
-	Pruned     = "pruned"
-	Abandoned  = "abandoned"
-	InProgress = "in_progress" // unsealed bytes of a running shipper
-	KeyChange  = "key_change"
-	Note       = "note"
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 )
 
 // Report is the result of a verification.
@@ -29,29 +13,23 @@ type Report struct {
 	// Status is "intact", or the kind of the first fault.
 	Status string `json:"status"`
 	// KeyChecked is false when only consistency was checked.
-	KeyChecked  bool      `json:"keyChecked"`
-	Archive     string    `json:"archiveId,omitempty"`
-	Files       int       `json:"files"`
-	Records     uint64    `json:"records"`
-	Events      int64     `json:"events"`
-	Head        string    `json:"head,omitempty"`
-	Checkpoints int       `json:"checkpointsFound"`
-	Findings    []Finding `json:"findings"`
+	KeyChecked  bool   `json:"keyChecked"`
+	Archive     string `json:"archiveId,omitempty"`
+	Files       int    `json:"files"`
+	Records     uint64 `json:"records"`
+	Events      int64  `json:"events"`
+	Head        string `json:"head,omitempty"`
+	Checkpoints int    `json:"checkpointsFound"`
+	// Resends counts the events that were left out because the archive held them already.
+	Resends int64 `json:"resends"`
+	// AbandonedBytes are in the files, but are not part of the archive.
+	AbandonedBytes int64           `json:"abandonedBytes"`
+	Findings       []chain.Finding `json:"findings"`
 	// More counts findings beyond the first thousand.
 	More    int      `json:"moreFindings,omitempty"`
 	Sources []Source `json:"sources"`
 	// NotJudged, if not empty, says why holes in runs were not looked for.
 	NotJudged string `json:"completenessNotJudged,omitempty"`
-}
-
-// Finding is something other than intact data.
-type Finding struct {
-	Kind      string `json:"kind"`
-	Fault     bool   `json:"fault"`
-	File      string `json:"file,omitempty"`
-	FirstLine int64  `json:"firstLine,omitempty"`
-	LastLine  int64  `json:"lastLine,omitempty"`
-	Message   string `json:"message"`
 }
 
 // Source is the completeness of one replica of one service.
@@ -65,33 +43,30 @@ type Source struct {
 	Unexplained uint64 `json:"missingUnexplained"`
 }
 
-func (v *verifier) add(f Finding) {
+func (r *Report) add(f chain.Finding) {
 	const most = 1000
-	f.Fault = slices.Contains([]string{Altered, Missing, Unsealed, OtherKey, Incomplete}, f.Kind)
-	if f.Fault && v.report.OK {
-		v.report.OK, v.report.Status = false, f.Kind
+	if f.Fault && r.OK {
+		r.OK, r.Status = false, f.Kind
 	}
-	if len(v.report.Findings) == most {
-		v.report.More++
+	if f.Kind == chain.Abandoned {
+		r.AbandonedBytes += f.Bytes
+	}
+	if len(r.Findings) < most {
+		r.Findings = append(r.Findings, f)
 		return
 	}
-	v.report.Findings = append(v.report.Findings, f)
-}
-
-func (v *verifier) addf(kind, file, format string, args ...any) {
-	v.add(Finding{Kind: kind, File: file, Message: fmt.Sprintf(format, args...)})
-}
-
-func describe(set seqset.Set) (text string) {
-	for i, r := range set {
-		switch {
-		case i == 5:
-			return text[2:] + ", ..."
-		case r[0] == r[1]:
-			text += fmt.Sprintf(", %d", r[0])
-		default:
-			text += fmt.Sprintf(", %d-%d", r[0], r[1])
-		}
+	r.More++
+	// A fault is not crowded out by what is none.
+	if harmless := slices.IndexFunc(r.Findings, func(f chain.Finding) bool { return !f.Fault }); f.Fault && harmless >= 0 {
+		r.Findings = append(slices.Delete(r.Findings, harmless, harmless+1), f)
 	}
-	return text[2:]
+}
+
+func (r *Report) addf(kind, format string, args ...any) {
+	r.add(chain.NewFinding(kind, "", format, args...))
+}
+
+// Faults returns the findings that are faults.
+func (r *Report) Faults() []chain.Finding {
+	return slices.DeleteFunc(slices.Clone(r.Findings), func(f chain.Finding) bool { return !f.Fault })
 }

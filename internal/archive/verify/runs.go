@@ -1,130 +1,76 @@
 package verify
 
 import (
-	"bytes"
 	"cmp"
+	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/oklog/ulid/v2"
-	"github.com/tidwall/gjson"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seqset"
-	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // run is what the archive holds of one run. Package event has the rules for seq, holes and gaps.
 type run struct {
 	id, service, replica string
+	events               uint64
 	seen                 seqset.Set
+	stretches            []stretch  // the same numbers, in the order in which they were archived
 	explained            seqset.Set // by the gaps of producers
-
-	explainedBelow uint64 // the gaps of the sink explain the holes below this seq
-	sinkGaps       int    // how many of the verifier's have been applied to this run
+	holes                []*hole    // set at the end
 }
 
-// readEvents takes sealed data in pieces of any size.
-func (v *verifier) readEvents(data []byte) {
-	const longest = 64 << 20 // the most that NATS can carry
-	for len(data) > 0 {
-		end := bytes.IndexByte(data, '\n')
-		if end < 0 {
-			if len(v.partial) < longest {
-				v.partial = append(v.partial, data...)
-			}
-			return
-		}
-		line := data[:end]
-		if len(v.partial) > 0 {
-			line = append(v.partial, line...)
-			v.partial = line[:0]
-		}
-		v.readEvent(line)
-		data = data[end+1:]
-	}
+// stretch is events of a run whose seq follow one another, and the lines of the first and the last.
+type stretch struct {
+	seqs                seqset.Range
+	firstLine, lastLine int64
 }
 
-// readEvent notes an event's seq under its run, and what it explains if it is a gap.
-func (v *verifier) readEvent(line []byte) {
-	id, seq, ok := quickKeys(line)
-	if !ok {
-		parsed := gjson.ParseBytes(line)
-		id = []byte(parsed.Get("runId").Str)
-		seq = event.WholeNumber(parsed.Get("seq"))
-		if parsed.Get("action").Str == event.ActionGap {
-			v.readGap(parsed)
-		}
-	}
-	if len(id) == 0 || seq == 0 {
-		return
-	}
-	r := v.lastRun
-	if r == nil || r.id != string(id) {
-		r = v.runOf(id)
-		v.lastRun = r
-	}
-	if r.seen == nil {
-		r.service = gjson.GetBytes(line, "service").Str
-		r.replica = gjson.GetBytes(line, "replicaId").Str
-	}
-	r.seen.Add(seq, seq)
-	v.applySinkGaps(r, seq)
+// hole is missing events of a run that no gap of a producer explains, between two that are here.
+type hole struct {
+	run                   *run
+	seqs                  seqset.Set
+	lineBefore, lineAfter int64 // of those two; the first is -1 at the beginning of the run
+	unexplained           uint64
 }
 
-// applySinkGaps lets the sink's gaps since the run's previous event explain its holes below a seq.
-func (v *verifier) applySinkGaps(r *run, below uint64) {
-	if slices.ContainsFunc(v.sinkGaps[r.sinkGaps:], func(t time.Time) bool { return t.After(r.started()) }) {
-		r.explainedBelow = max(r.explainedBelow, below)
-	}
-	r.sinkGaps = len(v.sinkGaps)
+// runs is those of an archive, by id.
+type runs struct {
+	byID map[string]*run
+	last *run // events of one run come in a row as a rule
 }
 
-// quickKeys reads runId and seq where the handler puts them: before the first
-// nested object. It declines gap events, and lines laid out in any other way.
-func quickKeys(line []byte) (id []byte, seq uint64, ok bool) {
-	const runKey, seqKey = `,"runId":"`, `","seq":`
-	if len(line) == 0 {
-		return nil, 0, false
-	}
-	// The head ends in ,"runId":"ID","seq":DIGITS and is read from its end.
-	head, ok := bytes.CutSuffix(line[:1+max(bytes.IndexByte(line[1:], '{'), 0)], []byte(`,"subject":`))
-	digits := len(head)
-	for digits > 0 && head[digits-1] >= '0' && head[digits-1] <= '9' {
-		digits--
-	}
-	start := digits - len(seqKey) - ulid.EncodedSize
-	if !ok || len(head)-digits > 18 || start < len(runKey) || string(head[start-len(runKey):start]) != runKey ||
-		string(head[digits-len(seqKey):digits]) != seqKey || bytes.Contains(head, []byte(`.gap"`)) {
-		return nil, 0, false
-	}
-	for _, c := range head[digits:] {
-		seq = seq*10 + uint64(c-'0')
-	}
-	return head[start : start+ulid.EncodedSize], seq, true
-}
+func newRuns() runs { return runs{byID: map[string]*run{}} }
 
-func (v *verifier) runOf(id []byte) *run {
-	r := v.runs[string(id)]
+func (rs *runs) of(id []byte) *run {
+	if rs.last != nil && rs.last.id == string(id) {
+		return rs.last
+	}
+	r := rs.byID[string(id)]
 	if r == nil {
 		r = &run{id: string(id)}
-		v.runs[r.id] = r
+		rs.byID[r.id] = r
 	}
+	rs.last = r
 	return r
 }
 
-// readGap notes what a gap explains. A sink's gap counts only if it is of this archive's sink.
-func (v *verifier) readGap(parsed gjson.Result) {
-	details := parsed.Get("details")
-	first := event.WholeNumber(details.Get("firstSeq"))
-	last := event.WholeNumber(details.Get("lastSeq"))
-	if id := cmp.Or(details.Get("runId").Str, parsed.Get("runId").Str); 0 < first && first <= last {
-		v.runOf([]byte(id)).explained.Add(first, last)
-	} else if sink := details.Get("sink").Str; sink != "" && (sink == v.last.Sink || v.last.Sink == "") {
-		v.sinkGaps = append(v.sinkGaps, parsed.Get("time").Time())
+// add notes that the event with the given seq is at the given line.
+func (r *run) add(seq uint64, line int64) {
+	if r.seen.Has(seq) { // a producer has used the number twice
+		return
 	}
+	r.seen.Add(seq, seq)
+	if n := len(r.stretches); n > 0 && r.stretches[n-1].seqs[1]+1 == seq {
+		r.stretches[n-1].seqs[1] = seq
+		r.stretches[n-1].lastLine = line
+		return
+	}
+	r.stretches = append(r.stretches, stretch{seqset.Range{seq, seq}, line, line})
 }
 
 // started returns when the run began, or zero if its id does not say.
@@ -137,27 +83,19 @@ func (r *run) started() time.Time {
 }
 
 // judgeRuns finds the holes in each run, and whether a gap event explains them.
-func (v *verifier) judgeRuns() {
+func (v *verifier) judgeRuns(summary *chain.Summary) {
+	all := slices.SortedFunc(maps.Values(v.runs.byID), func(a, b *run) int { return strings.Compare(a.id, b.id) })
+	all = slices.DeleteFunc(all, func(r *run) bool { return r.events == 0 })
+	if v.report.NotJudged == "" {
+		v.explainHoles(all, summary)
+	}
 	sources := map[[2]string]*Source{}
-	for _, id := range slices.Sorted(maps.Keys(v.runs)) {
-		r := v.runs[id]
-		if r.seen == nil {
-			continue
-		}
+	for _, r := range all {
 		key := [2]string{r.service, r.replica}
 		if sources[key] == nil {
 			sources[key] = &Source{Service: r.service, ReplicaID: r.replica}
 		}
-		s := sources[key]
-		s.Runs++
-		s.Events += r.seen.Len()
-		explained, unexplained := v.holes(r)
-		s.Explained += explained
-		s.Unexplained += unexplained.Len()
-		if unexplained != nil {
-			v.addf(Incomplete, "", "%s on %s: %d events of run %s are missing (seq %s), and no audit.gap explains them",
-				r.service, r.replica, unexplained.Len(), r.id, describe(unexplained))
-		}
+		v.judgeRun(r, sources[key])
 	}
 	for _, s := range sources {
 		v.report.Sources = append(v.report.Sources, *s)
@@ -167,25 +105,96 @@ func (v *verifier) judgeRuns() {
 	})
 }
 
-// holes returns how many missing events of a run a gap explains, and which ones none does.
-func (v *verifier) holes(r *run) (explained uint64, unexplained seqset.Set) {
-	for _, gap := range r.explained {
-		explained += r.seen.Lacks(gap).Len()
+// explainHoles finds the holes of all runs, and shares the sink's gaps among them.
+func (v *verifier) explainHoles(all []*run, summary *chain.Summary) {
+	isWhole := summary.First.N == 1 && summary.Pruned == nil
+	prunedLines := v.prunedLines(summary.Pruned)
+	var holes []*hole
+	for _, r := range all {
+		if len(r.stretches) == 0 {
+			continue
+		}
+		var lowest uint64
+		switch {
+		case !isWhole: // an event below this one came late, and its neighbours may have been pruned
+			lowest = r.stretches[0].seqs[0]
+		case r.started().After(v.began):
+			lowest = 1
+		default: // its first events may be older than the archive
+			lowest = r.seen[0][0]
+		}
+		r.holes = slices.DeleteFunc(r.holesFrom(lowest), func(h *hole) bool {
+			return 0 <= h.lineBefore && h.lineBefore < prunedLines || h.lineAfter >= v.unsettled
+		})
+		holes = append(holes, r.holes...)
 	}
-	if v.report.NotJudged != "" {
-		return explained, nil
-	}
-	expected := seqset.Range{r.seen[0][0], r.seen[len(r.seen)-1][1]}
-	if v.first.N == 1 && v.pruned == nil && r.started().After(v.began) { // else its first events may be older than what is here
-		expected[0] = 1
-	}
-	v.applySinkGaps(r, math.MaxUint64)
-	for _, hole := range r.seen.Lacks(expected) {
-		if withoutGap := r.explained.Lacks(hole); hole[0] < r.explainedBelow {
-			explained += withoutGap.Len()
-		} else {
-			unexplained = append(unexplained, withoutGap...)
+	// The hole that ends first has the fewest gaps to draw on, so it draws first.
+	slices.SortStableFunc(holes, func(a, b *hole) int { return cmp.Compare(a.lineAfter, b.lineAfter) })
+	for _, a := range v.jumps.allowances() {
+		for _, h := range holes {
+			a.spend(h)
 		}
 	}
-	return explained, unexplained
+}
+
+// holesFrom returns the holes above the given seq.
+func (r *run) holesFrom(lowest uint64) (holes []*hole) {
+	slices.SortFunc(r.stretches, func(a, b stretch) int { return cmp.Compare(a.seqs[0], b.seqs[0]) })
+	next, lineBefore := lowest, int64(-1)
+	for _, s := range r.stretches {
+		if s.seqs[0] > next {
+			if seqs := r.explained.Lacks(seqset.Range{next, s.seqs[0] - 1}); seqs != nil {
+				holes = append(holes, &hole{run: r, seqs: seqs, lineBefore: lineBefore, lineAfter: s.firstLine, unexplained: seqs.Len()})
+			}
+		}
+		if s.seqs[1] >= next {
+			next, lineBefore = s.seqs[1]+1, s.lastLine
+		}
+	}
+	return holes
+}
+
+// judgeRun adds a run to its source, and makes a finding if it is incomplete.
+func (v *verifier) judgeRun(r *run, s *Source) {
+	s.Runs++
+	s.Events += r.events
+	for _, gap := range r.explained {
+		s.Explained += r.seen.Lacks(gap).Len()
+	}
+	var unexplained uint64
+	var among seqset.Set
+	for _, h := range r.holes {
+		s.Explained += h.seqs.Len() - h.unexplained
+		if h.unexplained > 0 {
+			unexplained += h.unexplained
+			among = append(among, h.seqs...)
+		}
+	}
+	if unexplained == 0 {
+		return
+	}
+	s.Unexplained += unexplained
+	where := "seq " + describe(among)
+	if among.Len() > unexplained { // a gap of the sink does not say which events it took
+		where = "among " + where
+	}
+	v.report.addf(chain.Incomplete, "%s on %s: %d events of run %s are missing (%s), and no audit.gap explains them",
+		r.service, r.replica, unexplained, r.id, where)
+}
+
+// describe lists the first few ranges of a set.
+func describe(set seqset.Set) string {
+	const most = 5
+	var parts []string
+	for _, r := range set[:min(len(set), most)] {
+		if r[0] == r[1] {
+			parts = append(parts, fmt.Sprint(r[0]))
+		} else {
+			parts = append(parts, fmt.Sprintf("%d-%d", r[0], r[1]))
+		}
+	}
+	if len(set) > most {
+		parts = append(parts, "...")
+	}
+	return strings.Join(parts, ", ")
 }

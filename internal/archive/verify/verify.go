@@ -1,21 +1,21 @@
-// Package verify checks an archive against its seals. It needs only the
-// directory, reads each file as a stream, and changes nothing.
+// Package verify checks an archive. To what package chain finds in the files, it
+// adds what only the events can show: that runs are complete, and that the
+// archive contains given checkpoints. It needs only the directory, and changes nothing.
 package verify
 
 import (
+	"bytes"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
@@ -25,18 +25,18 @@ type Options struct {
 	Keys []string
 	// Checkpoints must be in the chain.
 	Checkpoints []event.Checkpoint
+	// SettledBy, unless it is zero, leaves holes alone that are in batches sealed after
+	// it. Their events, or the gap that explains them, may still be on the way.
+	SettledBy time.Time
 	// Progress hears of the bytes read from disk.
 	Progress func(int)
 }
 
 // LoadOptions reads the files of trusted public keys, and those with checkpoints.
 func LoadOptions(keyFiles, checkpointFiles []string) (o Options, err error) {
-	for _, file := range keyFiles {
-		keys, err := seal.LoadPublicKeys(file)
-		if err != nil {
-			return o, err
-		}
-		o.Keys = append(o.Keys, keys...)
+	o.Keys, err = seal.LoadPublicKeys(keyFiles...)
+	if err != nil {
+		return o, err
 	}
 	for _, file := range checkpointFiles {
 		text, err := textfile.Read(file)
@@ -54,18 +54,21 @@ func LoadOptions(keyFiles, checkpointFiles []string) (o Options, err error) {
 
 // Archive verifies dir. Its error is for what kept it from looking.
 func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
-	for attempt := 1; ; attempt++ {
+	const maxPasses = 4
+	var earlier []chain.Finding
+	for pass := 1; ; pass++ {
 		before := listing(dir)
-		v := &verifier{
-			Options: o, dir: dir, runs: map[string]*run{}, buf: make([]byte, 256<<10), keys: map[string]bool{},
-			report: &Report{OK: true, Status: "intact", KeyChecked: o.Keys != nil, Findings: []Finding{}, Sources: []Source{}},
+		report, err := checkOnce(ctx, dir, o)
+		if err == nil && report.OK || pass == maxPasses || ctx.Err() != nil {
+			return report, err
 		}
-		err := v.checkAll(ctx)
-		// A shipper that stopped, recovered or pruned meanwhile can make a sound
-		// archive look faulty to one pass.
-		if err == nil && v.report.OK || attempt == 4 || ctx.Err() != nil || !v.changedDuringPass(before, listing(dir)) {
-			return v.report, err
+		// A shipper that stopped or recovered meanwhile can make a sound archive look
+		// faulty to one pass, but not in the same way to two.
+		faults := report.Faults()
+		if maps.Equal(before, listing(dir)) || pass > 1 && slices.Equal(faults, earlier) {
+			return report, err
 		}
+		earlier = faults
 	}
 }
 
@@ -83,81 +86,90 @@ func listing(dir string) map[string]int64 {
 	return sizes
 }
 
-// changedDuringPass reports whether the directory changed during the pass in a way that could explain its faults.
-func (v *verifier) changedDuringPass(before, after map[string]int64) bool {
-	for file := range before {
-		if _, still := after[file]; !still {
-			return true
-		}
-	}
-	return !maps.Equal(before, after) && (v.sawUnsealed || v.report.Status == Missing)
-}
-
 // verifier is the state of one pass over an archive.
 type verifier struct {
 	Options
-	dir    string
-	report *Report
-	buf    []byte
+	report      *Report
+	runs        runs
+	jumps       jumps
+	checkpoints checkpoints
 
-	first, last seal.Record
-	lastName    seal.Name
-	began       time.Time // when the stream stored the first batch that is still here
-	pruned      *seal.Pruned
-	keys        map[string]bool // that the chain vouches for
-	span        []string        // the keys since the last change that no key endorsed
-	unsealed    []unsealedRange
-	abandoned   []seal.Extent
-	gone        []seal.Name // data files that have seals but do not exist
-	sawUnsealed bool
-	found       map[int]bool // checkpoints
-
-	runs     map[string]*run
-	lastRun  *run
-	sinkGaps []time.Time
-	partial  []byte
+	// A line is named by how many come before it in the whole archive.
+	lines     int64
+	fileEnds  []fileEnd
+	unsettled int64     // the first line that was sealed after SettledBy
+	began     time.Time // when the stream stored the first batch that is still here
 }
 
-// checkAll makes one pass: file by file, and then what can be judged only at the end.
-func (v *verifier) checkAll(ctx context.Context) error {
-	wasLive := fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile))
-	names, err := seal.List(v.dir)
-	if errors.Is(err, os.ErrNotExist) {
-		v.addf(Missing, "", "there is no archive at %s", v.dir)
+// fileEnd is how many lines the archive has up to the end of one file.
+type fileEnd struct {
+	name  seal.Name
+	lines int64
+}
+
+func checkOnce(ctx context.Context, dir string, o Options) (*Report, error) {
+	report := &Report{OK: true, Status: "intact", KeyChecked: len(o.Keys) > 0, Findings: []chain.Finding{}, Sources: []Source{}}
+	v := &verifier{Options: o, report: report, runs: newRuns(), checkpoints: newCheckpoints(o.Checkpoints), unsettled: math.MaxInt64}
+	summary, err := chain.Read(ctx, dir, chain.Options{Keys: o.Keys, Visit: v.visit, Report: report.add, Progress: o.Progress})
+	if err != nil {
+		return report, err
+	}
+	report.Files = summary.Files
+	report.Archive = summary.Last.Archive
+	report.Head = summary.Last.Hash
+	v.judgeCheckpoints(&summary)
+	v.judgeRuns(&summary)
+	return report, nil
+}
+
+// visit takes the next record of the chain.
+func (v *verifier) visit(e *chain.Entry) error {
+	v.report.Records++
+	v.checkpoints.match(e)
+	switch {
+	case e.Changed:
+		v.report.NotJudged = "sealed lines were changed"
+	case !e.Trusted:
+		v.report.NotJudged = "some seals are not trusted"
+	case e.Filtered:
+		v.report.NotJudged = "the archive is filtered"
+	}
+	if !e.Trusted {
 		return nil
 	}
-	if err != nil {
-		return err
+	if v.began.IsZero() && e.Lines > 0 {
+		v.began = e.StreamTime
 	}
-	for _, name := range names {
-		if err := v.checkPair(ctx, name); err != nil {
-			return fmt.Errorf("%s: %w", name.Data(), err)
-		}
+	if !v.SettledBy.IsZero() && e.Time.After(v.SettledBy) {
+		v.unsettled = min(v.unsettled, v.lines)
 	}
-	v.report.Files = len(names)
-	v.report.Archive = v.last.Archive
-	v.report.Head = v.last.Hash
-	v.checkUnsealed(wasLive && fsutil.IsLocked(filepath.Join(v.dir, seal.LockFile)))
-	if v.last.N == 0 {
-		v.addf(Missing, "", "%s has no seals, so nothing in it can be verified", v.dir)
+	jumped := v.jumps.note(e.Record, v.lines)
+	if jumped && e.Lines == 0 {
+		v.checkpoints.noteSkip()
 	}
-	v.checkBeginning()
-	v.endSpan()
-	v.checkCheckpoints()
-	v.judgeRuns()
-	return v.checkOtherFiles()
+	v.report.Resends += e.Resends
+	for line := range bytes.Lines(e.Data) {
+		v.readEvent(line, e.Record)
+		v.report.Events++
+		v.lines++
+	}
+	if n := len(v.fileEnds); n == 0 || v.fileEnds[n-1].name != e.Place.Name {
+		v.fileEnds = append(v.fileEnds, fileEnd{name: e.Place.Name})
+	}
+	v.fileEnds[len(v.fileEnds)-1].lines = v.lines
+	return nil
 }
 
-// checkOtherFiles looks for what a pattern such as *.jsonl would read along with the archive.
-func (v *verifier) checkOtherFiles() error {
-	entries, err := os.ReadDir(v.dir)
-	for _, e := range entries {
-		plain, zipped := strings.CutSuffix(e.Name(), ".gz")
-		if _, ours := seal.ParseName(e.Name()); !ours && strings.HasSuffix(plain, ".jsonl") && !strings.HasPrefix(plain, ".") {
-			v.addf(Unsealed, e.Name(), "no seal covers this file")
-		} else if ours && zipped && slices.ContainsFunc(entries, func(o os.DirEntry) bool { return o.Name() == plain }) {
-			v.compareGzipped(plain)
+// prunedLines returns how many lines, from the first on, are in files that were pruned and yet are here.
+func (v *verifier) prunedLines(p *seal.Pruned) (lines int64) {
+	if p == nil {
+		return 0
+	}
+	through := p.Last()
+	for _, end := range v.fileEnds {
+		if end.name.Compare(through) <= 0 {
+			lines = end.lines
 		}
 	}
-	return err
+	return lines
 }

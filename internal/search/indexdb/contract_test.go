@@ -184,7 +184,10 @@ func filters(f *fixture) {
 	} {
 		found, parsed := f.find(query), filter(query)
 		Equal(f.t, query, strings.Join(Pluck(found, "seq"), ""), want)
-		Equal(f.t, query+" in the archive", texts(Must(search.InArchive(ctx, dir, &parsed, true, 0, nil))), found)
+		Must(search.Archive{Dir: dir}.Find(ctx, &parsed, true, 0, func(page []json.RawMessage) error {
+			Equal(f.t, query+" in the archive", texts(page), found)
+			return nil
+		}))
 		Lacks(f.t, strings.Join(found, ""), "payload")
 	}
 	id := Pluck([]string{captured}, "id")[0]

@@ -1,0 +1,216 @@
+package jsonl
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"hash/maphash"
+	"maps"
+	"slices"
+
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/event"
+	"github.com/slogtrail/slogtrail/shipper"
+)
+
+const (
+	// blockBytes is how much data is read again to prove that one event is there.
+	blockBytes = 1 << 20
+	// maxIndexed is how many events the index covers, at four bytes each, before it forgets other files.
+	maxIndexed = 4 << 20
+)
+
+// eventKey is what an event has in common with its resend. It has the service, which
+// NATS permissions vouch for, so that one service cannot make the archive leave out another's events.
+type eventKey struct {
+	service, runID, id string
+	seq                uint64
+}
+
+func keyOf(e *shipper.Event) eventKey { return eventKey{e.Service, e.RunID, e.ID, e.Seq} }
+
+// heldIndex says where in the data an event may be. A file is indexed only when an event
+// is looked up that could be in it, which is rare unless producers share a run id.
+type heldIndex struct {
+	seed    maphash.Seed
+	files   map[seal.Name]*fileIndex
+	indexed int
+}
+
+type fileIndex struct {
+	times    seal.Span // covers its events
+	isFinal  bool      // times is of the whole file, which grows no more
+	blocks   []*block
+	last     chain.Place // of the last record in the blocks
+	record   uint64      // its number
+	seen     seal.Span   // covers the events in the blocks
+	complete bool        // the blocks cover the whole file, which grows no more
+}
+
+// block is batches in a row.
+type block struct {
+	from    chain.Place
+	through uint64 // the last record
+	bytes   int64
+	ids     []uint32 // hashed and sorted
+}
+
+func newHeldIndex() *heldIndex {
+	return &heldIndex{seed: maphash.MakeSeed(), files: map[seal.Name]*fileIndex{}}
+}
+
+func (x *heldIndex) hash(id string) uint32 { return uint32(maphash.String(x.seed, id)) } //nolint:gosec // any half will do
+
+// findHeld returns, for each of the events, whether sealed data that we trust has it. What
+// cannot be read proves nothing: an event twice is a nuisance, but one that is dropped is a loss.
+func (w *writer) findHeld(ctx context.Context, events []*shipper.Event) map[eventKey]bool {
+	held := make(map[eventKey]bool, len(events))
+	for _, e := range events {
+		held[keyOf(e)] = false
+	}
+	names, err := seal.List(w.opts.Dir)
+	maps.DeleteFunc(w.held.files, func(name seal.Name, _ *fileIndex) bool {
+		_, exists := slices.BinarySearchFunc(names, name, seal.Name.Compare)
+		return !exists
+	})
+	for _, name := range slices.Backward(names) { // most resends come soon
+		err = errors.Join(err, w.findHeldIn(ctx, name, events, held))
+		events = slices.DeleteFunc(events, func(e *shipper.Event) bool { return held[keyOf(e)] })
+		if len(events) == 0 {
+			break
+		}
+	}
+	if err != nil && len(events) > 0 && ctx.Err() == nil {
+		w.opts.Log.Warn("cannot tell whether events are resends, so they are archived", "sink", w.opts.Name, "error", err)
+	}
+	return held
+}
+
+// findHeldIn looks for the events in one file, and notes in held those that it finds.
+func (w *writer) findHeldIn(ctx context.Context, name seal.Name, events []*shipper.Event, held map[eventKey]bool) error {
+	file, err := w.indexOf(name)
+	if err != nil {
+		return err
+	}
+	var ids []uint32
+	for _, e := range events {
+		if file.times.Overlaps(seal.Span{}.With(e.Time)) { // a resend has the time of its original
+			ids = append(ids, w.held.hash(e.ID))
+		}
+	}
+	if ids == nil {
+		return nil
+	}
+	if err := w.extendIndex(ctx, name, file); err != nil {
+		return err
+	}
+	for _, b := range file.blocks {
+		if slices.ContainsFunc(ids, b.mayHave) {
+			err = errors.Join(err, w.searchBlock(ctx, b, held))
+		}
+	}
+	return err
+}
+
+func (b *block) mayHave(id uint32) bool {
+	_, found := slices.BinarySearch(b.ids, id)
+	return found
+}
+
+// indexOf returns the entry of a file, in which at least the times are up to date.
+func (w *writer) indexOf(name seal.Name) (*fileIndex, error) {
+	file := w.held.files[name]
+	if file == nil {
+		file = &fileIndex{last: chain.Place{Name: name}}
+		w.held.files[name] = file
+	}
+	switch {
+	case name.Data() == w.head.File:
+		file.times = w.head.EventTimes()
+	case !file.isFinal && !w.mayGrow(name):
+		tail, err := chain.ReadTail(w.opts.Dir, name)
+		if err != nil {
+			return nil, err
+		}
+		file.times, file.isFinal = tail.Head.EventTimes(), true
+	}
+	return file, nil
+}
+
+func (w *writer) mayGrow(name seal.Name) bool { return name.Compare(w.name) >= 0 }
+
+// extendIndex adds the batches of a file that its index lacks.
+func (w *writer) extendIndex(ctx context.Context, name seal.Name, file *fileIndex) error {
+	if file.complete || file.record == w.head.N {
+		return nil
+	}
+	w.held.makeRoomFor(file)
+	changed := max(len(file.blocks)-1, 0)
+	err := w.readSealed(ctx, file.last, func(e *chain.Entry) error {
+		if e.N > file.record {
+			w.held.add(file, e)
+		}
+		return nil
+	})
+	for _, b := range file.blocks[changed:] {
+		slices.Sort(b.ids)
+	}
+	if err == nil && !w.mayGrow(name) {
+		file.complete = true
+		file.times = file.seen // narrower, if the records do not have the times
+	}
+	return err
+}
+
+func (x *heldIndex) add(file *fileIndex, e *chain.Entry) {
+	if n := len(file.blocks); n == 0 || file.blocks[n-1].bytes >= blockBytes {
+		file.blocks = append(file.blocks, &block{from: e.Place})
+	}
+	b := file.blocks[len(file.blocks)-1]
+	b.through = e.N
+	b.bytes += e.Length + recordCost
+	for line := range bytes.Lines(e.Data) {
+		if parsed, err := event.Parse(line); err == nil {
+			b.ids = append(b.ids, x.hash(parsed.ID))
+			file.seen = file.seen.With(parsed.Time)
+			x.indexed++
+		}
+	}
+	file.last, file.record = e.Place, e.N
+}
+
+// makeRoomFor forgets the blocks of all other files, if the index has grown large.
+func (x *heldIndex) makeRoomFor(keep *fileIndex) {
+	if x.indexed < maxIndexed {
+		return
+	}
+	x.indexed = 0
+	for name, file := range x.files {
+		if file != keep {
+			*file = fileIndex{times: file.times, isFinal: file.isFinal, last: chain.Place{Name: name}}
+		}
+	}
+}
+
+var errBlockEnds = errors.New("the block ends here")
+
+// searchBlock reads a block again, since a hash is no proof and the file may have changed.
+func (w *writer) searchBlock(ctx context.Context, b *block, held map[eventKey]bool) error {
+	err := w.readSealed(ctx, b.from, func(e *chain.Entry) error {
+		for line := range bytes.Lines(e.Data) {
+			parsed, err := shipper.ParseEvent(line)
+			if _, wanted := held[keyOf(&parsed)]; wanted && err == nil {
+				held[keyOf(&parsed)] = true
+			}
+		}
+		if e.N >= b.through {
+			return errBlockEnds
+		}
+		return nil
+	})
+	if errors.Is(err, errBlockEnds) {
+		return nil
+	}
+	return err
+}

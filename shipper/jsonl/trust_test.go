@@ -1,0 +1,186 @@
+package jsonl
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/search"
+	. "github.com/slogtrail/slogtrail/internal/testkit"
+)
+
+// forgery returns the seal line for an invented batch, given the record that would be right for it.
+type forgery func(f *fixture, r seal.Record) string
+
+func strangersKey(t testing.TB) seal.Key {
+	return Must(seal.NewKey(fsutil.OS{}, filepath.Join(t.TempDir(), "key")))
+}
+
+var forgeries = map[string]forgery{
+	"no seal": func(*fixture, seal.Record) string { return "" },
+	"unsigned": func(_ *fixture, r seal.Record) string {
+		return fmt.Sprintf(`{"n":%d,"offset":%d,"length":%d,"sha256":%q}`+"\n", r.N, r.Offset, r.Length, r.SHA256)
+	},
+	"our key named": func(f *fixture, r seal.Record) string {
+		line := string(r.Sign(strangersKey(f.t)))
+		return strings.Replace(line, r.Key, f.key.Public(), 1)
+	},
+	"our key named, under a stranger's record": func(f *fixture, r seal.Record) string {
+		stranger := strangersKey(f.t)
+		line := strings.Replace(string(r.Sign(stranger)), stranger.Public(), f.key.Public(), 1)
+		above := seal.Record{Archive: r.Archive, N: r.N + 1, File: r.File, Offset: r.Offset + r.Length, Prev: seal.Sum([]byte(line))}
+		return line + string(above.Sign(stranger))
+	},
+	"a stranger's key": func(f *fixture, r seal.Record) string { return string(r.Sign(strangersKey(f.t))) },
+	"a stranger's key that claims a loss": func(f *fixture, r seal.Record) string {
+		r.NewKey = true
+		return string(r.Sign(strangersKey(f.t)))
+	},
+	"a copy of our last record": func(f *fixture, _ seal.Record) string { return Lines(f.read(seal1))[0] + "\n" },
+}
+
+// forge appends events, and what passes for their seal, to the first pair of files.
+func (f *fixture) forge(seals forgery, events ...string) {
+	text := strings.Join(events, "\n") + "\n"
+	lines := Lines(f.read(seal1))
+	head := Must(seal.Parse([]byte(lines[len(lines)-1] + "\n")))
+	r := head
+	r.N, r.Prev, r.SHA256 = head.N+1, head.Hash, seal.Sum([]byte(text))
+	r.Offset, r.Length = head.Offset+head.Length, int64(len(text))
+	r.Line, r.Lines = head.Line+head.Lines, int64(len(events))
+	f.edit(seal1, appending(seals(f, r)))
+	f.edit(data1, appending(text))
+}
+
+func TestAnInventedEventIsNeverRead(t *testing.T) {
+	for name, seals := range forgeries {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t, Options{})
+			f.add(3)
+			f.forge(seals, NewRun().Next(Msg("never published")))
+			found, _ := f.found(search.Filter{}, f.keys()...)
+			Equal(t, "found before the archive notices", found, f.published())
+
+			f.add(3)
+			for _, keys := range [][]string{f.keys(), nil} {
+				found, doubts := f.found(search.Filter{}, keys...)
+				Equal(t, "found", found, f.published())
+				Equal(t, "doubts", doubts, []string{"abandoned"})
+			}
+			r := f.verify()
+			Equal(t, "verified, with abandoned bytes", []bool{r.OK, r.AbandonedBytes > 0}, []bool{true, true})
+		})
+	}
+}
+
+func TestInventedEventsDoNotPushOutRealOnes(t *testing.T) {
+	for name, seals := range forgeries {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t, Options{})
+			f.add(3)
+			coming := f.run.Many(5)
+			// The very lines, ids and all, of events that the stream has yet to deliver.
+			f.forge(seals, coming[1:]...)
+			f.add(1)
+			Check(t, f.Close())
+			f.remove(resendFile.name)
+			f.open()
+			f.publish(coming...)
+			Check(t, f.ship(5))
+			Equal(t, "sealed events", f.verify().Events, 9)
+		})
+	}
+}
+
+func TestRecoveryDoesNotGoOnFromAStrangersRecord(t *testing.T) {
+	f := newFixture(t, Options{})
+	f.add(3)
+	f.forge(forgeries["a stranger's key that claims a loss"], NewRun().Next())
+	f.writer.closeFiles() // as after a failed write
+	f.writer = nil
+	Fails(t, f.ship(1), "not signed with its key")
+}
+
+func TestASearchSaysWhatItCannotVouchFor(t *testing.T) {
+	for name, c := range map[string]struct {
+		change func(*fixture)
+		found  int
+		doubts []string
+	}{
+		"nothing":           {func(*fixture) {}, 36, nil},
+		"a file's seals":    {func(f *fixture) { f.remove(seal3) }, 24, []string{"unsealed"}},
+		"a day":             {func(f *fixture) { f.remove(data2, seal2) }, 24, []string{"missing"}},
+		"a data file":       {func(f *fixture) { f.remove(data2) }, 24, []string{"missing"}},
+		"a file of its own": {func(f *fixture) { f.edit("more.jsonl", appending(f.run.Next()+"\n")) }, 36, []string{"unsealed"}},
+		"a day under another": {func(f *fixture) {
+			f.edit("audit-2025-03-04.jsonl", appending(f.read(data1)))
+			f.edit("audit-2025-03-04.seal", appending(f.read(seal1)))
+		}, 36, []string{"altered"}},
+		"a day of an archive with the same key": {func(f *fixture) {
+			twin := newFixture(f.t, Options{KeyFile: f.opts.Dir + ".key"}).days(2)
+			f.edit(data2, func(string) string { return twin.read(data2) })
+			f.edit(seal2, func(string) string { return twin.read(seal2) })
+		}, 24, []string{"altered"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			f := newFixture(t, Options{}).days(3)
+			Check(t, f.Close())
+			c.change(f)
+			found, doubts := f.found(search.Filter{}, f.keys()...)
+			Equal(t, "found", len(found), c.found)
+			Equal(t, "doubts", doubts, c.doubts)
+		})
+	}
+}
+
+func TestASearchTakesKeysAsVerifyDoes(t *testing.T) {
+	f := newFixture(t, Options{}).days(1)
+	for _, lost := range []bool{false, false, true} {
+		Check(t, f.Close())
+		if lost {
+			Check(t, os.Remove(f.opts.Dir+".key"))
+		}
+		Check(t, RotateKey(lost, f.opts))
+		f.open()
+		f.days(1)
+	}
+	keys := f.keys()
+	for i, want := range []int{36, 36, 36, 12} {
+		found, doubts := f.found(search.Filter{}, keys[i])
+		Equal(t, fmt.Sprint("found with key ", i), len(found), want)
+		Contains(t, strings.Join(doubts, " "), "other_key")
+	}
+	found, doubts := f.found(search.Filter{}, keys...)
+	Equal(t, "with all keys", []any{len(found), doubts}, []any{48, []string{"key_change"}})
+	found, doubts = f.found(search.Filter{}, strangersKey(t).Public())
+	Equal(t, "with a stranger's", []any{len(found), doubts[len(doubts)-1]}, []any{0, "other_key"})
+}
+
+// Few signatures are checked, so each of the others must be shown by the hashes.
+func TestEachSignatureOfALongChainCounts(t *testing.T) {
+	const records = 1030 // more than one window
+	f := newFixture(t, Options{})
+	Check(t, f.Close())
+	f.opts.disk = NoSync{}
+	f.open()
+	f.publish(f.run.Many(records)...)
+	Check(t, errors.Join(f.ship(1), f.Close()))
+	sound := Lines(f.read(seal1))
+	for _, i := range []int{0, 500, 1022, 1023, 1024, records - 1} {
+		f.edit(seal1, withLines(func([]string) []string {
+			lines := slices.Clone(sound)
+			_, signature, _ := strings.Cut(sound[(i+1)%records], `"sig":`)
+			body, _, _ := strings.Cut(sound[i], `"sig":`)
+			lines[i] = body + `"sig":` + signature
+			return lines
+		}))
+		r := f.verify()
+		Equal(t, fmt.Sprint("verified and sealed with record ", i+1, " changed"), []any{r.OK, r.Events}, []any{false, int64(records - 1)})
+	}
+}
