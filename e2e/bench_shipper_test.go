@@ -34,7 +34,6 @@ import (
 	"github.com/slogtrail/slogtrail/shipper/index"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 	"github.com/slogtrail/slogtrail/shipper/webhook"
-	"github.com/slogtrail/slogtrail/slogaudit"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
@@ -169,46 +168,39 @@ func BenchmarkVerify(b *testing.B) {
 	const n = 500_000
 	server := startBroker(b)
 	dir, _ := archiveOf(newStream(b, server).fill(server.url, n), n)
+	verifyVersusHashing(b, dir, n)
+}
+
+func verifyVersusHashing(b *testing.B, dir string, n int) {
+	buf := make([]byte, 256<<10)
 	versus(b, 7, "ms", func() float64 { return timed(func() { verifyAll(b, dir, n) }).Seconds() * 1000 }, func() float64 {
 		return timed(func() {
 			for _, path := range Must(filepath.Glob(dir + "/audit-*")) {
 				f := Must(os.Open(path))
-				Must(io.CopyBuffer(sha256.New(), struct{ io.Reader }{f}, make([]byte, 256<<10)))
+				Must(io.CopyBuffer(sha256.New(), struct{ io.Reader }{f}, buf))
 				f.Close()
 			}
 		}).Seconds() * 1000
 	})
 }
 
-// BenchmarkLogCallToArchive has "slogtrail run" as it starts with no flags.
-func BenchmarkLogCallToArchive(b *testing.B) {
-	s := newSite(b, "", "").up()
-	s.awaitArchived("server.start_no_auth", 1)
-	file := Must(filepath.Glob(s.path("slogtrail-data/archive/*.jsonl")))[0]
-	h := newHandler(slogaudit.Options{URL: s.natsURL(), SpoolDir: b.TempDir()})
-	defer h.Close(ctx)
-	took := make([]time.Duration, 300)
-	for i := range took {
-		time.Sleep(20 * time.Millisecond)
-		size := Must(os.Stat(file)).Size()
-		took[i] = timed(func() {
-			for logTyped(slog.New(h)); Must(os.Stat(file)).Size() == size; {
-				time.Sleep(200 * time.Microsecond)
-			}
-		})
-	}
-	s.awaitArchived(issued, len(took))
-	report(b, percentile(took, 50).Seconds()*1000, "p50-ms")
-	report(b, percentile(took, 99).Seconds()*1000, "p99-ms")
-}
-
 // peakMiB reads a process's peak resident memory, which only Linux tells this way.
 func peakMiB(b *testing.B, p *process) float64 {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
-	if err != nil {
+	peak := peakSoFar(p)
+	if peak == 0 {
 		b.Skip("no /proc")
 	}
-	return Must(strconv.ParseFloat(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindStringSubmatch(string(status))[1], 64)) / 1024
+	return peak
+}
+
+// peakSoFar is peakMiB that returns 0 if it cannot tell, as of a process that has ended.
+func peakSoFar(p *process) float64 {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", p.cmd.Process.Pid))
+	match := regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)
+	if match == nil {
+		return 0
+	}
+	return Must(strconv.ParseFloat(string(match[1]), 64)) / 1024
 }
 
 func diskBytes(dir string) (total float64) {
