@@ -29,8 +29,10 @@ type dataFile struct {
 	sum  []byte
 }
 
-func newDataFile(ctx context.Context, in io.Reader, offset int64) *dataFile {
-	return &dataFile{stopped: ctx.Err, in: bufio.NewReaderSize(in, 128<<10), offset: offset, hash: sha256.New()}
+// newDataFile takes over the reader's buffer, so the data file before it must be done with.
+func (r *reader) newDataFile(ctx context.Context, in io.Reader, offset int64) *dataFile {
+	r.data.Reset(in)
+	return &dataFile{stopped: ctx.Err, in: r.data, offset: offset, hash: sha256.New()}
 }
 
 // next passes up to n bytes and returns their count. It appends them to keep, unless that is nil.
@@ -175,7 +177,7 @@ func (r *reader) lastMismatch(ctx context.Context, name seal.Name, shift int64) 
 		return 0, err
 	}
 	defer data.Close()
-	d := newDataFile(ctx, data, 0)
+	d := r.newDataFile(ctx, data, 0)
 	err = eachLineAt(r.dir, Place{Name: name}, func(l *sealLine) error {
 		if !l.valid || l.Length == 0 {
 			return nil

@@ -1,10 +1,12 @@
 package chain
 
 import (
+	"bufio"
 	"errors"
 	"io"
 	"os"
 	"slices"
+	"sync"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
@@ -18,18 +20,20 @@ const (
 // sealLine is a line of a seal file, and the record in it if it is valid.
 type sealLine struct {
 	seal.Record
-	valid  bool
-	text   []byte
-	offset int64
-	number int64 // from 1, counted from where the reading began
+	decoded bool
+	valid   bool
+	text    []byte
+	offset  int64
+	number  int64 // from 1, counted from where the reading began
 }
 
 // eachLine calls visit with each line that in has left. The first is at the given offset of its file.
 func eachLine(in io.Reader, start int64, visit func(*sealLine) error) error {
-	var w window
+	w := windowOn(in)
+	defer w.release()
 	var number int64
 	var visitErr error
-	readErr := seal.Lines(in, func(text []byte, offset int64) error {
+	readErr := seal.Lines(w.in, func(text []byte, offset int64) error {
 		number++
 		w.add(text, start+offset, number)
 		if len(w.lines) == windowLines || len(w.text) >= windowBytes {
@@ -74,27 +78,53 @@ func eachLineAt(dir string, at Place, visit func(*sealLine) error) error {
 
 // window is lines in a row, which wait for the later ones to prove them.
 type window struct {
+	in    *bufio.Reader
 	lines []sealLine
 	text  []byte // of them all
+}
+
+// windows spares a quiet archive, whose files are small, from spending most of its time on new buffers.
+var windows = sync.Pool{New: func() any { return &window{in: bufio.NewReaderSize(nil, seal.MaxRecordBytes)} }}
+
+func windowOn(in io.Reader) *window {
+	w := windows.Get().(*window)
+	w.in.Reset(in)
+	w.empty()
+	return w
+}
+
+func (w *window) release() {
+	w.in.Reset(nil)
+	windows.Put(w)
+}
+
+func (w *window) empty() {
+	w.lines = w.lines[:0]
+	w.text = w.text[:0]
 }
 
 func (w *window) add(text []byte, offset, number int64) {
 	w.text = append(w.text, text...)
 	w.lines = append(w.lines, sealLine{text: w.text[len(w.text)-len(text):], offset: offset, number: number})
+	n := len(w.lines)
+	last := &noRecord
+	if n > 1 {
+		last = &w.lines[n-2].Record
+	}
+	w.lines[n-1].decoded = w.lines[n-1].Decode(text, last) == nil
 }
+
+var noRecord seal.Record
 
 // flush finds out which lines are valid, from the last to the first, and then visits them in order.
 func (w *window) flush(visit func(*sealLine) error) error {
 	var next *sealLine // the nearest valid one
 	for i := range slices.Backward(w.lines) {
 		l := &w.lines[i]
-		if l.Decode(l.text) != nil {
-			continue
-		}
 		// Another key's record proves nothing: anyone can sign the hash of a forged line.
 		proven := next != nil && next.Prev == l.Hash && next.Key == l.Key
-		if proven || l.Signed(l.text) {
-			l.valid = true
+		l.valid = l.decoded && (proven || l.Signed(l.text))
+		if l.valid {
 			next = l
 		}
 	}
@@ -103,7 +133,6 @@ func (w *window) flush(visit func(*sealLine) error) error {
 			return err
 		}
 	}
-	w.lines = w.lines[:0]
-	w.text = w.text[:0]
+	w.empty()
 	return nil
 }

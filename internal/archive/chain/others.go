@@ -41,7 +41,7 @@ func (r *reader) compareGzipped(ctx context.Context, file string) error {
 		return nil //nolint:nilerr // it has become a finding
 	}
 	defer zipped.Close()
-	d := newDataFile(ctx, zipped, 0)
+	d := r.newDataFile(ctx, zipped, 0)
 	n, err := d.next(math.MaxInt64, nil)
 	if err != nil {
 		return err

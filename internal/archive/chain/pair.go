@@ -44,7 +44,7 @@ func (r *reader) readPair(ctx context.Context, from Place) error {
 		return err
 	}
 	defer data.Close()
-	p.data = newDataFile(ctx, data, from.DataOffset)
+	p.data = r.newDataFile(ctx, data, from.DataOffset)
 	p.hasData = hasData
 
 	err = eachLine(seals, from.Offset, func(l *sealLine) error {

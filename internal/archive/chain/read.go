@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -61,6 +62,7 @@ type reader struct {
 	Options
 	dir   string
 	buf   []byte
+	data  *bufio.Reader
 	trust trust
 
 	first, last  seal.Record
@@ -78,7 +80,7 @@ func newReader(dir string, o Options) *reader {
 	if o.Report == nil {
 		o.Report = func(Finding) {}
 	}
-	return &reader{Options: o, dir: dir, trust: newTrust(dir, o.Keys)}
+	return &reader{Options: o, dir: dir, data: bufio.NewReaderSize(nil, 128<<10), trust: newTrust(dir, o.Keys)}
 }
 
 func (r *reader) reportf(kind, file, format string, args ...any) {

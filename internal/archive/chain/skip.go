@@ -1,7 +1,6 @@
 package chain
 
 import (
-	"bufio"
 	"context"
 	"errors"
 	"os"
@@ -59,8 +58,10 @@ func readFirst(dir string, name seal.Name) (sealLine, error) {
 		return l, err
 	}
 	defer f.Close()
-	text, _ := bufio.NewReaderSize(f, seal.MaxRecordBytes).ReadSlice('\n') // a part of a line is not valid
-	l.valid = l.Decode(text) == nil && l.Signed(text)
+	w := windowOn(f)
+	defer w.release()
+	text, _ := w.in.ReadSlice('\n') // a part of a line is not valid
+	l.valid = l.Decode(text, new(seal.Record)) == nil && l.Signed(text)
 	return l, nil
 }
 

@@ -115,7 +115,7 @@ func (r *Record) Sign(key Key) []byte {
 // Parse reads a line, with its line end, and checks it against the key that it names.
 func Parse(line []byte) (Record, error) {
 	var r Record
-	if err := r.Decode(line); err != nil {
+	if err := r.Decode(line, new(Record)); err != nil {
 		return Record{}, err
 	}
 	if !r.Signed(line) {

@@ -57,13 +57,13 @@ func FuzzDecode(f *testing.F) {
 		StreamSeq: 13, StreamTime: now.Add(time.Hour), Sink: "sink", Filtered: true, Times: Span{17, 19}, Prev: "0f",
 	}
 	line := usual.Sign(key)
-	testkit.Equal(f, "the quick way takes the usual line", new(Record).decodeBatch(string(line)), true)
+	testkit.Equal(f, "the quick way takes the usual line", new(Record).decodeBatch(line, &usual), true)
 	f.Add(line)
 	f.Add((&Record{N: 1, Sink: `"é<`, Times: Span{-5, 0}, Resends: 2, Pruned: &Pruned{}}).Sign(key))
 	f.Add((&Record{N: math.MaxUint64}).Sign(key))
 	f.Fuzz(func(t *testing.T, line []byte) {
 		var quick, plain Record
-		if utf8.Valid(line) && quick.decodeBatch(string(line)) && json.Unmarshal(line, &plain) == nil {
+		if utf8.Valid(line) && quick.decodeBatch(line, &usual) && json.Unmarshal(line, &plain) == nil {
 			testkit.Equal(t, "record", quick, plain)
 		}
 	})
