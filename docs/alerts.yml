@@ -38,3 +38,10 @@ groups:
       - alert: AuditArchiveDisturbed
         expr: slogtrail_archive_integrity_faults_total > 0
         annotations: {summary: "The archive {{ $labels.sink }} was not as the shipper left it; run slogtrail verify"}
+      - alert: AuditArchiveFailsVerification
+        expr: slogtrail_archive_verification_faults > 0
+        annotations: {summary: "The archive {{ $labels.sink }} has faults; slogtrail status names the first"}
+      - alert: AuditArchiveNotVerified
+        expr: time() - slogtrail_archive_verified_timestamp_seconds > 3 * 86400
+        for: 6h
+        annotations: {summary: "The archive {{ $labels.sink }} has not been verified for three days"}
