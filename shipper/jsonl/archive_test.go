@@ -209,6 +209,7 @@ func TestReportsAnEndThatWasRemovedAndWritesItAgain(t *testing.T) {
 		f.add(1)
 		Equal(t, name, f.logged("audit.integrity", "details.reason")[0], reasonChanged)
 		Equal(t, "sealed events", f.verify().Events, 25)
+		Contains(t, fmt.Sprint(f.verify().Findings), "shorter than it had been")
 	}
 }
 

@@ -3,6 +3,7 @@ package jsonl
 import (
 	"errors"
 	"fmt"
+	"math"
 	"os"
 	"path/filepath"
 	"slices"
@@ -96,6 +97,33 @@ func TestInventedEventsDoNotPushOutRealOnes(t *testing.T) {
 			Equal(t, "sealed events", f.verify().Events, 9)
 		})
 	}
+}
+
+func TestAStrangersRecordAccountsForNothing(t *testing.T) {
+	f := newFixture(t, Options{}).days(2)
+	Check(t, f.Close())
+	Check(t, RotateKey(false, f.opts))
+	f.open()
+	f.days(1)
+	Check(t, f.Close())
+	lastOfDayOne := Must(seal.Parse([]byte(Lines(f.read(seal1))[2] + "\n")))
+	f.remove(data1, seal1)
+	f.edit(data3, appending("invented\n"))
+	planted := seal.Name{Day: "2025-03-02", Part: 1}
+	r := seal.Record{
+		Archive: f.id, N: 99, Kind: seal.KindAbandon, File: planted.Data(),
+		Pruned: &seal.Pruned{Through: data1, Record: lastOfDayOne.N, Hash: lastOfDayOne.Hash},
+		Abandoned: []seal.Extent{
+			Must(seal.Digest(f.opts.Dir, data3, int64(len(f.read(data3))-len("invented\n")), math.MaxInt64)),
+			Must(seal.Digest(f.opts.Dir, seal2, 0, math.MaxInt64)), // with the rotation
+		},
+	}
+	f.edit(planted.Seal(), appending(string(r.Sign(strangersKey(t)))))
+	found, doubts := f.found(search.Filter{}, f.keys()[0])
+	Equal(t, "found", found, f.published()[12:])
+	Contains(t, strings.Join(doubts, " "), "unsealed")
+	Lacks(t, strings.Join(doubts, " "), "abandoned")
+	Contains(t, fmt.Sprint(f.verify().Findings), "no prune is on record")
 }
 
 func TestRecoveryDoesNotGoOnFromAStrangersRecord(t *testing.T) {

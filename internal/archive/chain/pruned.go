@@ -41,7 +41,7 @@ func (ps prunes) cover(name seal.Name) bool {
 // can be here: a prune has not finished, cannot remove them, or they were restored.
 func (ps prunes) explain(b chainBreak) bool {
 	endsAtBreak := func(p seal.Pruned) bool { return p.Record == b.first.N-1 && p.Hash == b.first.Prev }
-	return ps.cover(b.after) || ps.cover(b.before) && slices.ContainsFunc(ps, endsAtBreak)
+	return ps.cover(b.after) || slices.ContainsFunc(ps, endsAtBreak)
 }
 
 func (r *reader) allBreaksExplained() bool {
