@@ -98,29 +98,36 @@ func (s *sorter) spill() error {
 func (s *sorter) merge(files []*sortedFile, emit func(match) error) error {
 	s.sortHeld()
 	held := s.held
+	defer func() {
+		s.held = slices.Delete(s.held, 0, len(s.held))
+		s.heldBytes = 0
+	}()
 	for n := 0; s.limit == 0 || n < s.limit; n++ {
-		var first *sortedFile
-		for _, f := range files {
-			if !f.ended && (first == nil || s.compare(f.head, first.head) < 0) {
-				first = f
-			}
-		}
 		var err error
-		if len(held) > 0 && (first == nil || s.compare(held[0], first.head) < 0) {
+		switch file := s.firstOf(files); {
+		case len(held) > 0 && (file == nil || s.compare(held[0], file.head) < 0):
 			err = emit(held[0])
 			held = held[1:]
-		} else if first != nil {
-			err = errors.Join(emit(first.head), first.advance())
-		} else {
-			break
+		case file != nil:
+			err = errors.Join(emit(file.head), file.advance())
+		default:
+			return nil
 		}
 		if err != nil {
 			return err
 		}
 	}
-	s.held = slices.Delete(s.held, 0, len(s.held))
-	s.heldBytes = 0
 	return nil
+}
+
+// firstOf returns the file whose next match comes first, or nil if all have ended.
+func (s *sorter) firstOf(files []*sortedFile) (first *sortedFile) {
+	for _, f := range files {
+		if !f.ended && (first == nil || s.compare(f.head, first.head) < 0) {
+			first = f
+		}
+	}
+	return first
 }
 
 // pages calls show with the events in order, at least once. It reports whether the limit left any out.

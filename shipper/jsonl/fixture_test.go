@@ -190,6 +190,10 @@ func (f *fixture) records() (lines []string) {
 	return lines
 }
 
+func recordIn(line string) (r seal.Record) {
+	return *Must(&r, r.Decode([]byte(line), new(seal.Record)))
+}
+
 func (f *fixture) read(name string) string { return string(Must(os.ReadFile(f.file(name)))) }
 
 // backUp copies the directory, and returns a function that puts the copy in its place.

@@ -70,7 +70,7 @@ func (f *fixture) dropTimes() {
 	for _, name := range Must(seal.List(f.opts.Dir)) {
 		f.edit(name.Seal(), func(text string) (signed string) {
 			for line := range strings.Lines(text) {
-				r := Must(seal.Parse([]byte(line)))
+				r := recordIn(line)
 				r.Times, r.Prev = seal.Span{}, prev
 				signed += string(r.Sign(f.key))
 				prev = r.Hash

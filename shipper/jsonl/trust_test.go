@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 	"github.com/slogtrail/slogtrail/internal/search"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
@@ -43,6 +44,7 @@ var forgeries = map[string]forgery{
 		r.NewKey = true
 		return string(r.Sign(strangersKey(f.t)))
 	},
+	"a stranger's newer format": func(f *fixture, r seal.Record) string { return newerFormat(strangersKey(f.t), r) },
 	"a copy of our last record": func(f *fixture, _ seal.Record) string { return Lines(f.read(seal1))[0] + "\n" },
 }
 
@@ -50,7 +52,7 @@ var forgeries = map[string]forgery{
 func (f *fixture) forge(seals forgery, events ...string) {
 	text := strings.Join(events, "\n") + "\n"
 	lines := Lines(f.read(seal1))
-	head := Must(seal.Parse([]byte(lines[len(lines)-1] + "\n")))
+	head := recordIn(lines[len(lines)-1] + "\n")
 	r := head
 	r.N, r.Prev, r.SHA256 = head.N+1, head.Hash, seal.Sum([]byte(text))
 	r.Offset, r.Length = head.Offset+head.Length, int64(len(text))
@@ -106,7 +108,7 @@ func TestAStrangersRecordAccountsForNothing(t *testing.T) {
 	f.open()
 	f.days(1)
 	Check(t, f.Close())
-	lastOfDayOne := Must(seal.Parse([]byte(Lines(f.read(seal1))[2] + "\n")))
+	lastOfDayOne := recordIn(Lines(f.read(seal1))[2] + "\n")
 	f.remove(data1, seal1)
 	f.edit(data3, appending("invented\n"))
 	planted := seal.Name{Day: "2025-03-02", Part: 1}
@@ -124,6 +126,23 @@ func TestAStrangersRecordAccountsForNothing(t *testing.T) {
 	Contains(t, strings.Join(doubts, " "), "unsealed")
 	Lacks(t, strings.Join(doubts, " "), "abandoned")
 	Contains(t, fmt.Sprint(f.verify().Findings), "no prune is on record")
+}
+
+// newerFormat returns a record as a later release might sign it.
+func newerFormat(key seal.Key, r seal.Record) string {
+	r.V, r.Key = seal.Version+1, key.Public()
+	return string(seal.SignJSON(key, "slogtrail seal\n", &r))
+}
+
+func TestANewerFormatIsNamed(t *testing.T) {
+	f := newFixture(t, Options{})
+	f.add(1)
+	Check(t, f.Close())
+	f.forge(func(f *fixture, r seal.Record) string { return newerFormat(f.key, r) }, f.run.Next())
+	_, err := verify.Archive(ctx, f.opts.Dir, verify.Options{})
+	Fails(t, err, "newer format", "version 2")
+	_, err = Open(f.opts)
+	Fails(t, err, "newer format")
 }
 
 func TestRecoveryDoesNotGoOnFromAStrangersRecord(t *testing.T) {

@@ -38,7 +38,7 @@ func (r *reader) compareGzipped(ctx context.Context, file string) error {
 	zipped, err := seal.OpenGzipped(r.dir, file, nil)
 	if err != nil {
 		r.reportf(Note, file+".gz", "not checked: it cannot be read, and the original is here")
-		return nil //nolint:nilerr // it has become a finding
+		return nil
 	}
 	defer zipped.Close()
 	d := r.newDataFile(ctx, zipped, 0)

@@ -112,21 +112,6 @@ func (r *Record) Sign(key Key) []byte {
 	return line
 }
 
-// Parse reads a line, with its line end, and checks it against the key that it names.
-func Parse(line []byte) (Record, error) {
-	var r Record
-	if err := r.Decode(line, new(Record)); err != nil {
-		return Record{}, err
-	}
-	if !r.Signed(line) {
-		return Record{}, errors.New("the signature does not match")
-	}
-	if r.V > Version {
-		return Record{}, fmt.Errorf("%w (version %d)", ErrNewer, r.V)
-	}
-	return r, nil
-}
-
 // Signed reports whether line, from which r was decoded, is signed by the key that it names.
 func (r *Record) Signed(line []byte) bool { return VerifyJSON(r.Key, forRecord, line) }
 

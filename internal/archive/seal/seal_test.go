@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"crypto/ed25519"
 	"encoding/json"
-	"errors"
 	"math"
 	"slices"
 	"testing"
@@ -30,20 +29,16 @@ func TestNamesSortInTheOrderOfTheChain(t *testing.T) {
 	}
 }
 
-func TestANewerFormatIsNamed(t *testing.T) {
-	if _, err := Parse(SignJSON(key, forRecord, &Record{V: Version + 1, N: 1, Key: key.Public()})); !errors.Is(err, ErrNewer) {
-		t.Errorf("got %v, want ErrNewer", err)
-	}
-}
-
 // Without the private key, nothing but the very line that was signed may pass for it.
-func FuzzParse(f *testing.F) {
+func FuzzSigned(f *testing.F) {
 	signed := (&Record{N: 1, Kind: KindBatch, File: "audit-2026-01-01.jsonl", Length: 5}).Sign(key)
 	f.Add(signed)
 	f.Add(slices.Concat(signed[:len(signed)-100], bytes.ToUpper(signed[len(signed)-100:])))
 	f.Add(bytes.Replace(signed, []byte("}\n"), []byte("}\r\n"), 1))
 	f.Fuzz(func(t *testing.T, line []byte) {
-		if r, err := Parse(line); (err == nil && r.Key == key.Public()) != bytes.Equal(line, signed) {
+		var r Record
+		err := r.Decode(line, new(Record))
+		if passes := err == nil && r.Signed(line) && r.Key == key.Public(); passes != bytes.Equal(line, signed) {
 			t.Fatalf("%q: %v", line, err)
 		}
 	})
