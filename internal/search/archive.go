@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/chain"
@@ -38,7 +39,7 @@ func (a Archive) read(ctx context.Context, times seal.Span, visit func([]event.L
 	}
 	var events []event.Line
 	var leftOut int64
-	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Report: a.report, Visit: func(e *chain.Entry) error {
+	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Report: a.reporter(), Visit: func(e *chain.Entry) error {
 		if e.Changed {
 			leftOut += e.Lines
 		}
@@ -61,11 +62,27 @@ func (a Archive) read(ctx context.Context, times seal.Span, visit func([]event.L
 	return err
 }
 
-// report passes on all findings but those that are part of an archive's ordinary life.
-func (a Archive) report(f chain.Finding) {
-	if f.Kind != chain.Pruned && f.Kind != chain.InProgress && f.Kind != chain.Restarted {
-		a.Doubt(f)
+// reporter returns a function that passes on all findings but those that are part of an archive's ordinary life.
+func (a Archive) reporter() func(chain.Finding) {
+	deadline := sync.OnceValue(func() time.Time { return time.Now().Add(time.Second) }) // one for all, however many
+	return func(f chain.Finding) {
+		isOrdinary := f.Kind == chain.Pruned || f.Kind == chain.Restarted || f.Kind == chain.InProgress && a.getsSealed(f, deadline())
+		if !isOrdinary {
+			a.Doubt(f)
+		}
 	}
+}
+
+// getsSealed tells a batch that a shipper is writing from lines that someone has added beside it.
+func (a Archive) getsSealed(f chain.Finding, deadline time.Time) bool {
+	name, _ := seal.ParseName(f.File)
+	for ; time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
+		tail, err := chain.ReadTail(a.Dir, name, a.Keys)
+		if err == nil && tail.IsClean && (f.File == name.Seal() || tail.Head.Line+tail.Head.Lines >= f.FirstLine) {
+			return true
+		}
+	}
+	return false
 }
 
 // Find calls show with the first limit matches by time, or with all if limit is 0. It

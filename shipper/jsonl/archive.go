@@ -75,6 +75,7 @@ func (o Options) withDefaults() (Options, error) {
 type Archive struct {
 	opts   Options
 	lock   io.Closer
+	keys   []string           // that are trusted: ours, and the earlier ones
 	stop   context.CancelFunc // ends upkeepLoop and watchLoop
 	upkeep sync.WaitGroup
 
@@ -132,11 +133,13 @@ func open(o Options, findKey func(*Archive, seal.Record) error) (*Archive, error
 	if err != nil {
 		return nil, fmt.Errorf("archive %s: %w", o.Dir, err)
 	}
+	a.keys = seal.OwnKeys(o.KeyFile)
 	_, tail, err := a.findHead()
 	if err == nil {
 		err = findKey(a, tail.Head)
 	}
 	if err == nil {
+		a.keys = seal.OwnKeys(o.KeyFile) // a new archive has one only now
 		err = a.loadID(tail.Head)
 	}
 	if err != nil {

@@ -38,14 +38,16 @@ type heldIndex struct {
 	indexed int
 }
 
+// fileIndex is what is known of one file: first only its times, from its last record, and then its blocks.
 type fileIndex struct {
-	times    seal.Span // covers its events
-	isFinal  bool      // times is of the whole file, which grows no more
-	blocks   []*block
-	last     chain.Place // of the last record in the blocks
-	record   uint64      // its number
-	seen     seal.Span   // covers the events in the blocks
-	complete bool        // the blocks cover the whole file, which grows no more
+	times       seal.Span // covers its events
+	hasAllTimes bool      // the file grows no more, so they need no update
+
+	blocks       []*block
+	blockTimes   seal.Span   // covers the events in the blocks
+	last         chain.Place // of the last record in the blocks
+	record       uint64      // its number
+	hasAllBlocks bool
 }
 
 // block is batches in a row.
@@ -65,6 +67,7 @@ func (x *heldIndex) hash(id string) uint32 { return uint32(maphash.String(x.seed
 // findHeld returns, for each of the events, whether sealed data that we trust has it. What
 // cannot be read proves nothing: an event twice is a nuisance, but one that is dropped is a loss.
 func (w *writer) findHeld(ctx context.Context, events []*shipper.Event) map[eventKey]bool {
+	events = slices.Clone(events) // those that are found drop out
 	held := make(map[eventKey]bool, len(events))
 	for _, e := range events {
 		held[keyOf(e)] = false
@@ -128,12 +131,12 @@ func (w *writer) indexOf(name seal.Name) (*fileIndex, error) {
 	switch {
 	case name.Data() == w.head.File:
 		file.times = w.head.EventTimes()
-	case !file.isFinal && !w.mayGrow(name):
-		tail, err := chain.ReadTail(w.opts.Dir, name)
+	case !file.hasAllTimes && !w.mayGrow(name):
+		tail, err := chain.ReadTail(w.opts.Dir, name, w.keys)
 		if err != nil {
 			return nil, err
 		}
-		file.times, file.isFinal = tail.Head.EventTimes(), true
+		file.times, file.hasAllTimes = tail.Head.EventTimes(), true
 	}
 	return file, nil
 }
@@ -142,7 +145,7 @@ func (w *writer) mayGrow(name seal.Name) bool { return name.Compare(w.name) >= 0
 
 // extendIndex adds the batches of a file that its index lacks.
 func (w *writer) extendIndex(ctx context.Context, name seal.Name, file *fileIndex) error {
-	if file.complete || file.record == w.head.N {
+	if file.hasAllBlocks || file.record == w.head.N {
 		return nil
 	}
 	w.held.makeRoomFor(file)
@@ -157,8 +160,8 @@ func (w *writer) extendIndex(ctx context.Context, name seal.Name, file *fileInde
 		slices.Sort(b.ids)
 	}
 	if err == nil && !w.mayGrow(name) {
-		file.complete = true
-		file.times = file.seen // narrower, if the records do not have the times
+		file.hasAllBlocks = true
+		file.times = file.blockTimes // narrower, if the records do not have the times
 	}
 	return err
 }
@@ -173,7 +176,7 @@ func (x *heldIndex) add(file *fileIndex, e *chain.Entry) {
 	for line := range bytes.Lines(e.Data) {
 		if parsed, err := event.Parse(line); err == nil {
 			b.ids = append(b.ids, x.hash(parsed.ID))
-			file.seen = file.seen.With(parsed.Time)
+			file.blockTimes = file.blockTimes.With(parsed.Time)
 			x.indexed++
 		}
 	}
@@ -188,7 +191,7 @@ func (x *heldIndex) makeRoomFor(keep *fileIndex) {
 	x.indexed = 0
 	for name, file := range x.files {
 		if file != keep {
-			*file = fileIndex{times: file.times, isFinal: file.isFinal, last: chain.Place{Name: name}}
+			*file = fileIndex{times: file.times, hasAllTimes: file.hasAllTimes, last: chain.Place{Name: name}}
 		}
 	}
 }

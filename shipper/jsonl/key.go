@@ -37,7 +37,8 @@ func (a *Archive) loadKey(head seal.Record) (err error) {
 		return err
 	}
 	if head.N > 0 && head.Key != a.key.Public() {
-		return fmt.Errorf("it is sealed with the key %.16s, which is not the one in %s; %s", head.Key, file, lostKeyAdvice)
+		return fmt.Errorf("it is sealed with the key %.16s, which is not the one in %s; if that key was never yours, "+
+			"someone has added %s, and verify --key shows it; else %s", head.Key, file, head.File, lostKeyAdvice)
 	}
 	if err := a.key.Publish(a.opts.disk, public); err != nil { // a configured key may be on a read-only mount
 		a.opts.Log.Warn("cannot write the archive's public key", "sink", a.opts.Name, "error", err)
@@ -111,6 +112,7 @@ func (a *Archive) loadOldKey(head seal.Record, lost bool) (err error) {
 // moveTo writes the record with which the chain changes to the next key.
 func (a *Archive) moveTo(next seal.Key, lost bool) error {
 	old := a.key
+	a.keys = append(a.keys, next.Public())
 	if lost {
 		a.keyIsLost = true
 		a.key = next // recovery may have something to sign

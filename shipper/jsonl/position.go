@@ -26,7 +26,7 @@ const positionVersion = 1
 func (w *writer) loadPosition() {
 	w.position = shipper.Position{Seq: w.head.StreamSeq, Stored: w.head.StreamTime}
 	var saved savedPosition
-	if _, ok := loadSideFile(w.Archive, positionFile, &saved); ok && saved.V == positionVersion && saved.Head == w.head.Hash {
+	if _, ok := loadSideFile(w.Archive, positionFile, &saved, w.key.Public()); ok && saved.V == positionVersion && saved.Head == w.head.Hash {
 		w.position = saved.Position
 	}
 }

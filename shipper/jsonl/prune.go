@@ -34,13 +34,13 @@ type Pruned struct {
 // Expired returns what a prune would remove: the oldest files, as far as the
 // stream stored all their events before the given time. It changes nothing.
 func Expired(dir string, before time.Time) (Pruned, error) {
-	p, _, err := expired(dir, before, "")
+	p, _, err := expired(dir, nil, before, "")
 	return p, err
 }
 
-// expired is Expired that also returns the last record in those files, and that
-// stops before the data file named keep.
-func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Record, err error) {
+// expired is Expired that goes by the records of the given keys, and stops before the
+// data file named keep. It also returns the last record in those files.
+func expired(dir string, keys []string, before time.Time, keep string) (p Pruned, last seal.Record, err error) {
 	names, err := seal.List(dir)
 	if err != nil {
 		return p, last, err
@@ -49,7 +49,7 @@ func expired(dir string, before time.Time, keep string) (p Pruned, last seal.Rec
 		if name.Day > seal.Day(before) || name.Data() == keep {
 			break
 		}
-		tail, err := chain.ReadTail(dir, name)
+		tail, err := chain.ReadTail(dir, name, keys)
 		if err != nil {
 			return p, last, err
 		}
@@ -95,7 +95,7 @@ func (a *Archive) enforceRetention() error {
 // prune signs for the removal first, so that a crash half-way leaves nothing unexplained.
 // It returns what it has removed, also with an error.
 func (a *Archive) prune(before time.Time, reason string) (removed Pruned, err error) {
-	if p, err := Expired(a.opts.Dir, before); err != nil || p.Files == nil {
+	if p, _, err := expired(a.opts.Dir, a.keys, before, ""); err != nil || p.Files == nil {
 		return Pruned{}, err
 	}
 	var removeErr error
@@ -118,7 +118,7 @@ func (w *writer) recordPrune(before time.Time) (through seal.Name, err error) {
 	if w.unsealed() > 0 { // recovery is not done with it
 		keep = w.name.Data()
 	}
-	p, last, err := expired(w.opts.Dir, before, keep)
+	p, last, err := expired(w.opts.Dir, w.keys, before, keep)
 	if err != nil || p.Files == nil {
 		return through, err
 	}
@@ -213,7 +213,7 @@ func Prune(ctx context.Context, o Options, before time.Time) (Pruned, error) {
 	if before.After(time.Now()) {
 		return Pruned{}, errors.New("jsonl: cannot prune before a time in the future")
 	}
-	if p, err := Expired(o.Dir, before); err != nil || p.Files == nil {
+	if p, _, err := expired(o.Dir, seal.OwnKeys(o.KeyFile), before, ""); err != nil || p.Files == nil {
 		return p, err
 	}
 	if fsutil.IsLocked(filepath.Join(o.Dir, seal.LockFile)) {

@@ -20,7 +20,7 @@ func (a *Archive) findHead() ([]seal.Name, chain.Tail, error) {
 		return nil, chain.Tail{}, err
 	}
 	for i, name := range slices.Backward(names) {
-		tail, err := chain.ReadTail(a.opts.Dir, name)
+		tail, err := chain.ReadTail(a.opts.Dir, name, a.keys)
 		if err != nil || tail.Head.N > 0 {
 			return names[i:], tail, err
 		}
@@ -49,7 +49,6 @@ func (a *Archive) recoverWriter() error {
 		return fmt.Errorf("the last record of %s is not this archive's, or not signed with its key; run slogtrail verify", names[0].Seal())
 	}
 	w := &writer{Archive: a, head: *head, headEnd: tail.End, held: newHeldIndex()}
-	w.trusted = append(seal.OwnKeys(a.opts.KeyFile), a.key.Public())
 	a.writer = w
 	w.loadPosition()
 	chainWasLonger := w.loadResendFilter()
@@ -126,7 +125,7 @@ func (w *writer) findLeftovers(names []seal.Name, headTail chain.Tail) (leftover
 		tail := headTail
 		var err error
 		if i > 0 || headTail.Head.N == 0 { // a pair with no valid record
-			tail, err = chain.ReadTail(w.opts.Dir, name)
+			tail, err = chain.ReadTail(w.opts.Dir, name, w.keys)
 			if err != nil {
 				return left, err
 			}

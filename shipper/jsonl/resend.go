@@ -19,9 +19,6 @@ const (
 	maxRanges = 1024
 )
 
-// maxRunIDSize is the longest run id whose events are checked for resends.
-const maxRunIDSize = 64
-
 // resendFilter tells from an event's run and seq that the archive cannot hold it yet,
 // which is so for nearly all. The others are looked up in the data. So the filter never
 // decides that an event is left out, and it does no harm if it suspects too many.
@@ -75,7 +72,7 @@ func (r *heldRun) add(e *shipper.Event) {
 
 // add notes that the archive gets e, and reports whether it may hold e already.
 func (f *resendFilter) add(e *shipper.Event) (suspect bool) {
-	if e.RunID == "" || e.Seq == 0 || len(e.RunID) > maxRunIDSize {
+	if e.RunID == "" || e.Seq == 0 {
 		return false
 	}
 	r := f.runOf(e)
@@ -95,7 +92,7 @@ func (f *resendFilter) noteArchived(e *shipper.Event) {
 func (f *resendFilter) runOf(e *shipper.Event) *heldRun {
 	f.key = append(f.key[:0], text.Cut(e.Service, 256)...)
 	f.key = append(f.key, ' ')
-	f.key = append(f.key, e.RunID...)
+	f.key = append(f.key, text.Cut(e.RunID, 64)...) // runs that share an entry only make more suspects
 	r := f.Runs[string(f.key)]
 	if r == nil {
 		f.makeRoom()

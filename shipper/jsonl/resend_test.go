@@ -63,8 +63,9 @@ func TestEventsThatShareARunAndSeqAreAllKept(t *testing.T) {
 			return append(fromA, fromB...)
 		},
 		"a tool with a fixed run id": func() []string {
+			id := strings.Repeat("host-1.", 20)
 			randomID := func(e *schema.Event) { e.ID = rand.Text() }
-			return append((&Run{ID: "host-1"}).Many(100, randomID), (&Run{ID: "host-1"}).Many(100, randomID)...)
+			return append((&Run{ID: id}).Many(100, randomID), (&Run{ID: id}).Many(100, randomID)...)
 		},
 	} {
 		for _, batch := range []int{7, 1000} {

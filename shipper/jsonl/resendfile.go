@@ -26,7 +26,7 @@ func (f *resendFilter) saveEvery() int64 { return max(4<<20, 8*f.savedBytes) }
 // whether the filter knew of records that the chain no longer has.
 func (w *writer) loadResendFilter() (chainWasLonger bool) {
 	f := new(resendFilter)
-	size, ok := loadSideFile(w.Archive, resendFile, f)
+	size, ok := loadSideFile(w.Archive, resendFile, f, w.key.Public())
 	ok = ok && f.V == resendVersion && f.Archive == w.id && f.Runs != nil
 	chainWasLonger = ok && f.Record > w.head.N
 	if !ok || chainWasLonger {
@@ -91,7 +91,7 @@ func (w *writer) updateResendFilter() error {
 
 // readSealed visits the trusted records of one pair of files, from a place on and no further than the head.
 func (w *writer) readSealed(ctx context.Context, from chain.Place, visit func(*chain.Entry) error) error {
-	return chain.ReadFile(ctx, w.opts.Dir, from, chain.Options{Keys: w.trusted, Archive: w.id, Visit: func(e *chain.Entry) error {
+	return chain.ReadFile(ctx, w.opts.Dir, from, chain.Options{Keys: w.keys, Archive: w.id, Visit: func(e *chain.Entry) error {
 		if !e.Trusted || e.N > w.head.N {
 			return nil
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/shipper"
 )
 
 func TestADayThatWasRestoredCanBePrunedAgain(t *testing.T) {
@@ -59,6 +60,17 @@ func TestACheckpointAfterARestoreFromAnOlderBackup(t *testing.T) {
 		"in more seals": {func(f *fixture) { Check(t, f.ship(1)) }, true, []string{restarted, "restarted"}},
 		"not back yet":  {func(*fixture) {}, false, []string{restarted, "missing"}},
 		"a later gap":   {func(f *fixture) { Check(t, f.ship(100)); f.expire(2); Check(t, f.ship(1)) }, true, []string{restarted, "restarted"}},
+		"a gap from before the backup": {func(f *fixture) {
+			f.publish(sinkGap("archive", 2, 3))
+			Check(t, f.ship(100))
+		}, true, []string{restarted, "restarted"}},
+		"a gap in a later stream": {func(f *fixture) {
+			Check(t, f.ship(100))
+			f.stream = nil
+			Check(t, f.Write(ctx, &shipper.Batch{End: shipper.Position{Stored: f.now}}))
+			f.expire(20)
+			Check(t, f.ship(100))
+		}, true, []string{restarted, "restarted"}},
 		"the stream has lost some": {func(f *fixture) {
 			f.stream[12].JSON = nil
 			Check(t, f.ship(1)) // the gap is not archived yet

@@ -6,23 +6,25 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
-// sideFile is a small file beside the chain that only saves work, so the archive does
-// without one that is missing. It is signed, so that nobody can steer the archive with it.
+// sideFile is a small file beside the chain that is no evidence: no event is lost if it
+// is missing. It is signed, so that nobody can steer the archive with it.
 type sideFile struct {
 	name    string
 	purpose string // of its signature
 }
 
-// loadSideFile sets v from the file and returns its size, if it is there and signed with our key.
-func loadSideFile[T any](a *Archive, file sideFile, v *T) (size int64, ok bool) {
+// loadSideFile sets v from the file and returns its size, if it is there and signed with one of the keys.
+func loadSideFile[T any](a *Archive, file sideFile, v *T, keys ...string) (size int64, ok bool) {
 	text, _ := os.ReadFile(a.path(file.name)) // what cannot be read is not signed
 	line := text[:bytes.IndexByte(text, '\n')+1]
-	ok = seal.VerifyJSON(a.key.Public(), file.purpose, line) && json.Unmarshal(line, v) == nil
+	signed := slices.ContainsFunc(keys, func(key string) bool { return seal.VerifyJSON(key, file.purpose, line) })
+	ok = signed && json.Unmarshal(line, v) == nil
 	return int64(len(text)), ok
 }
 

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
@@ -41,11 +42,14 @@ var forgeries = map[string]forgery{
 	},
 	"a stranger's key": func(f *fixture, r seal.Record) string { return string(r.Sign(strangersKey(f.t))) },
 	"a stranger's key that claims a loss": func(f *fixture, r seal.Record) string {
-		r.NewKey = true
+		r.NewKey, r.StreamTime, r.Times = true, dayOne.AddDate(900, 0, 0), seal.Span{1, 2}
 		return string(r.Sign(strangersKey(f.t)))
 	},
-	"a stranger's newer format": func(f *fixture, r seal.Record) string { return newerFormat(strangersKey(f.t), r) },
-	"a copy of our last record": func(f *fixture, _ seal.Record) string { return Lines(f.read(seal1))[0] + "\n" },
+	"a tail full of a stranger's records": func(f *fixture, r seal.Record) string {
+		return strings.Repeat(string(r.Sign(strangersKey(f.t))), 70)
+	},
+	"a stranger's newer format":                 func(f *fixture, r seal.Record) string { return newerFormat(strangersKey(f.t), r) },
+	"a tail full of copies of our first record": func(f *fixture, _ seal.Record) string { return strings.Repeat(Lines(f.read(seal1))[0]+"\n", 70) },
 }
 
 // forge appends events, and what passes for their seal, to the first pair of files.
@@ -63,23 +67,55 @@ func (f *fixture) forge(seals forgery, events ...string) {
 
 func TestAnInventedEventIsNeverRead(t *testing.T) {
 	for name, seals := range forgeries {
-		t.Run(name, func(t *testing.T) {
-			f := newFixture(t, Options{})
-			f.add(3)
-			f.forge(seals, NewRun().Next(Msg("never published")))
-			found, _ := f.found(search.Filter{}, f.keys()...)
-			Equal(t, "found before the archive notices", found, f.published())
+		for _, stopped := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, "/", stopped), func(t *testing.T) {
+				f := newFixture(t, Options{})
+				f.addAt(day(-9))
+				f.now = dayOne.Add(time.Hour)
+				f.add(2)
+				f.forge(seals, NewRun().Next(Msg("never published")))
+				if stopped {
+					Check(t, f.Close())
+					found, doubts := f.found(search.Filter{}, f.keys()...)
+					Equal(t, "found, and doubted, before the archive notices", []any{found, len(doubts) > 0}, []any{f.published(), true})
+					f.open()
+				}
 
-			f.add(3)
-			for _, keys := range [][]string{f.keys(), nil} {
-				found, doubts := f.found(search.Filter{}, keys...)
-				Equal(t, "found", found, f.published())
-				Equal(t, "doubts", doubts, []string{"abandoned"})
-			}
-			r := f.verify()
-			Equal(t, "verified, with abandoned bytes", []bool{r.OK, r.AbandonedBytes > 0}, []bool{true, true})
-		})
+				f.now = day(2)
+				f.add(3)
+				for _, keys := range [][]string{f.keys(), nil} {
+					found, doubts := f.found(search.Filter{}, keys...)
+					Equal(t, "found, and doubts", [][]string{found, doubts}, [][]string{f.published(), {"abandoned"}})
+					found, _ = f.found(search.Filter{Since: day(0)}, keys...)
+					Equal(t, "found by time", found, f.published()[1:])
+				}
+				r := f.verify()
+				Equal(t, "verified, with abandoned bytes", []bool{r.OK, r.AbandonedBytes > 0}, []bool{true, true})
+
+				// Nor does anything else go by the abandoned seals.
+				f.publish(f.published()[1])
+				Check(t, f.ship(1))
+				Equal(t, "resends", f.Resends(), 1)
+				Equal(t, "pruned", Must(f.prune(day(2), reasonRetention)).Files[0], data1)
+				wantFindings(t, f.verify(), true, "pruned")
+			})
+		}
 	}
+}
+
+func TestWhatIsAddedBesideAnIdleShipperIsNotTakenForItsWork(t *testing.T) {
+	const planted = "audit-2025-03-01_007"
+	f := newFixture(t, Options{}).days(1)
+	f.edit(data1, appending(f.run.Next()+"\n"))
+	_, doubts := f.found(search.Filter{})
+	Equal(t, "doubts", doubts, []string{"in_progress"})
+
+	f = newFixture(t, Options{}).days(1)
+	f.edit(planted+".jsonl", appending(f.run.Next()+"\n"))
+	wantFindings(t, f.verify(), false, "unsealed "+planted+".jsonl 1-1")
+	f.edit(planted+".seal", appending(""))
+	Check(t, os.Chtimes(f.file(planted+".seal"), time.Time{}, time.Now().Add(-time.Minute))) // so the shipper has sealed since
+	wantFindings(t, f.verify(), false, "unsealed "+planted+".jsonl 1-1")
 }
 
 func TestInventedEventsDoNotPushOutRealOnes(t *testing.T) {
@@ -148,10 +184,14 @@ func TestANewerFormatIsNamed(t *testing.T) {
 func TestRecoveryDoesNotGoOnFromAStrangersRecord(t *testing.T) {
 	f := newFixture(t, Options{})
 	f.add(3)
-	f.forge(forgeries["a stranger's key that claims a loss"], NewRun().Next())
+	r := seal.Record{Archive: f.id, N: 2, File: data2, Prev: f.writer.head.Hash, NewKey: true}
+	f.edit(seal2, appending(string(r.Sign(strangersKey(t)))))
 	f.writer.closeFiles() // as after a failed write
 	f.writer = nil
 	Fails(t, f.ship(1), "not signed with its key")
+	Check(t, f.Close())
+	_, err := Open(f.opts)
+	Fails(t, err, "someone has added "+data2)
 }
 
 func TestASearchSaysWhatItCannotVouchFor(t *testing.T) {

@@ -47,7 +47,7 @@ func (a *Archive) Verification() shipper.Verification {
 
 func (a *Archive) loadWatchState() {
 	state := new(watchState)
-	if _, ok := loadSideFile(a, watchFile, state); !ok || state.V != watchVersion || state.Archive != a.id {
+	if _, ok := loadSideFile(a, watchFile, state, a.keys...); !ok || state.V != watchVersion || state.Archive != a.id {
 		state = new(watchState)
 	}
 	a.watched.Store(state)
@@ -76,7 +76,7 @@ func (a *Archive) verifyOnce(ctx context.Context) bool {
 	// This recovers first, so what a crash has left is no fault. If it fails, so does each write, and that is reported.
 	err := a.withWriter(func(w *writer) error {
 		if w.head.N > 0 {
-			o.Keys = w.trusted
+			o.Keys = w.keys
 			o.Checkpoints = []event.Checkpoint{a.key.Checkpoint(&w.head)} // shows if the end is removed
 		}
 		return nil
@@ -88,20 +88,20 @@ func (a *Archive) verifyOnce(ctx context.Context) bool {
 	if ctx.Err() != nil {
 		return false
 	}
-	state := &watchState{V: watchVersion, Archive: a.id, Reported: a.watched.Load().Reported}
-	state.Result.Time = time.Now().UTC()
+	faults := report.Faults()
 	if err != nil {
-		a.opts.Log.Error("cannot verify the archive", "sink", a.opts.Name, "error", err)
-		state.Result.Faults = 1
-		state.Result.Problem = "cannot be read: " + err.Error()
+		faults = append(faults, chain.NewFinding(chain.Missing, "", "the archive cannot be read: %v", err))
+	}
+	earlier := a.watched.Load().Reported
+	state := &watchState{V: watchVersion, Archive: a.id, Reported: a.reportNewFaults(faults, earlier)}
+	if err != nil { // the pass has not seen everything, so the earlier faults may still be there
+		state.Reported = slices.Compact(slices.Sorted(slices.Values(append(state.Reported, earlier...))))
 	} else {
-		faults := report.Faults()
-		state.Result.Faults = len(faults)
-		if len(faults) > 0 {
-			state.Result.Problem = describe(faults[0])
-		}
-		state.Reported = a.reportNewFaults(faults, state.Reported)
 		a.known.forgetBefore(began)
+	}
+	state.Result = shipper.Verification{Time: time.Now().UTC(), Faults: len(faults)}
+	if len(faults) > 0 {
+		state.Result.Problem = describe(faults[0])
 	}
 	saveSideFile(a, watchFile, state)
 	a.watched.Store(state)

@@ -2,6 +2,7 @@ package jsonl
 
 import (
 	"context"
+	"errors"
 	"os"
 	"strings"
 	"testing"
@@ -81,8 +82,13 @@ func TestAnArchiveThatCannotBeReadIsNotIntact(t *testing.T) {
 	f.remove(data1)
 	Check(t, os.Mkdir(f.file(data1), 0o700))
 	f.verifyOnce(ctx)
+	Check(t, errors.Join(f.Close(), RotateKey(false, f.opts)))
+	f.open()
+	f.loadWatchState()
+	f.verifyOnce(ctx)
 	Equal(t, "faults", f.Verification().Faults, 1)
 	Contains(t, f.Verification().Problem, "cannot be read")
+	Equal(t, "events", f.logged("audit.integrity", "details.reason"), []string{reasonVerification})
 }
 
 func TestGentleWorkTakesATenthOfTheTime(t *testing.T) {

@@ -94,13 +94,14 @@ func (w *writer) findResends(ctx context.Context, events []shipper.Event) (map[*
 	if suspects == nil {
 		return nil, nil
 	}
-	held := w.findHeld(ctx, suspects)
+	held := w.findHeld(ctx, suspects) // has an entry for the key of each suspect
+	inBatch := map[eventKey]bool{}
 	resends := map[*shipper.Event]bool{}
 	for i := range events {
 		key := keyOf(&events[i])
-		if isHeld, isSuspect := held[key]; isSuspect {
-			resends[&events[i]] = isHeld
-			held[key] = true
+		if inArchive, isSuspect := held[key]; isSuspect {
+			resends[&events[i]] = inArchive || inBatch[key]
+			inBatch[key] = true
 		}
 	}
 	return resends, ctx.Err() // the search may have stopped short
@@ -128,16 +129,19 @@ func (w *writer) moveWithoutLines(p *unwritten) error {
 	// A filter may empty nearly every batch. Such steps get one record a day, in that
 	// day's file, so that the file before it can expire.
 	isFiltersStep := w.opts.Filtered && p.resends == 0 && p.end.Seq > from.Seq
-	switch {
-	case !isFiltersStep || w.head.N == 0:
-	case day > w.name.Day && w.unsealed() == 0:
+	if !isFiltersStep || w.head.N == 0 {
+		return w.commit(p)
+	}
+	if day > w.name.Day && w.unsealed() == 0 {
 		if err := w.rotate(day); err != nil {
 			return err
 		}
-	case w.savePosition(p.end) == nil: // else a record does it
-		return nil
+		return w.commit(p)
 	}
-	return w.commit(p)
+	if err := w.savePosition(p.end); err != nil { // as where files are only appended to
+		return w.commit(p)
+	}
+	return nil
 }
 
 // dayNamer is seal.Day that formats a day once, not for each event.

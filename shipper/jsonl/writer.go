@@ -17,8 +17,7 @@ import (
 type writer struct {
 	*Archive
 	head    seal.Record
-	headEnd int64    // of its line in its seal file
-	trusted []string // our key, and the earlier ones
+	headEnd int64 // of its line in its seal file
 	resends *resendFilter
 	held    *heldIndex
 

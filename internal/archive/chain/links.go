@@ -9,9 +9,6 @@ import (
 // link makes a valid record the last of the chain, and reports whether it is trusted.
 // It makes a finding of each way in which the record does not follow the one before.
 func (r *reader) link(l *sealLine, name seal.Name, file string) (trusted bool, err error) {
-	if l.V > seal.Version {
-		return false, newerError(l)
-	}
 	r.checkOrder(l, name)
 	if l.File != file {
 		r.reportAt(l, name, "the record was written for "+l.File)
@@ -22,6 +19,9 @@ func (r *reader) link(l *sealLine, name seal.Name, file string) (trusted bool, e
 	trusted, err = r.trust.judge(&r.last, &l.Record, Place{Name: name, Offset: l.offset})
 	if err != nil {
 		return false, err
+	}
+	if trusted && l.V > seal.Version { // a stranger's must not keep us from reading on
+		return false, newerError(l)
 	}
 	if trusted {
 		r.endUntrusted()

@@ -24,16 +24,16 @@ func (r *reader) readOrSkip(ctx context.Context, name seal.Name, isLast bool) er
 // trySkip looks only at the first and the last record of a file. That is enough to keep the
 // chain linked, so a file that is gone is still noticed. A file that is in any way unusual is not skipped.
 func (r *reader) trySkip(name seal.Name) (bool, error) {
-	tail, err := ReadTail(r.dir, name)
-	head := &tail.Head
-	if err != nil || head.N == 0 || head.EventTimes().Overlaps(r.Times) {
-		return false, nil //nolint:nilerr // reading the file meets it again, and knows more
-	}
 	first, err := readFirst(r.dir, name)
-	if err != nil {
+	if err != nil || !first.valid {
 		return false, err
 	}
-	plain := first.valid && first.Key == head.Key && first.Archive == head.Archive && len(first.Abandoned) < seal.MaxAbandoned
+	tail, err := ReadTail(r.dir, name, []string{first.Key})
+	head := &tail.Head
+	if err != nil || head.EventTimes().Overlaps(r.Times) {
+		return false, nil //nolint:nilerr // reading the file meets it again, and knows more
+	}
+	plain := tail.IsClean && first.Key == head.Key && first.Archive == head.Archive && len(first.Abandoned) < seal.MaxAbandoned
 	opensChain := r.last.N == 0 && (r.trust.anyKey || r.trust.keys[first.Key])
 	continuesChain := r.trust.last && follows(&r.last, &first.Record)
 	if !plain || !opensChain && !continuesChain {

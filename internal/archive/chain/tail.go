@@ -4,53 +4,68 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
 
 // Tail is the end of one seal file.
 type Tail struct {
-	Head  seal.Record // the last record that belongs to the chain; zero if there is none
-	Batch seal.Record // the last one before it that covers data, if that is near
-	End   int64       // of Head's line
-	Torn  bool        // all that follows Head could be from writes that broke off
+	Head    seal.Record // the last record that belongs to the chain; zero if there is none
+	Batch   seal.Record // the last one before it that covers data, if that is near
+	End     int64       // of Head's line
+	Torn    bool        // all that follows Head could be from writes that broke off
+	IsClean bool        // there is a Head, and nothing follows it
 }
 
-// ReadTail reads only the end of a seal file, unless that is gzipped. Head is
-// valid; whether its key can be trusted is for the caller to say.
-func ReadTail(dir string, name seal.Name) (Tail, error) {
-	var size int64
-	if info, err := os.Stat(filepath.Join(dir, name.Seal())); err == nil {
-		size = info.Size()
+// ReadTail finds the end of a file's chain, as a rule from the last lines alone. It passes
+// over what someone has appended: copies of earlier records, and records of a key that
+// is neither given nor endorsed. With no keys, it believes a record that says its key is new.
+//
+// If the whole file is by another key, so is Head.
+func ReadTail(dir string, name seal.Name, keys []string) (Tail, error) {
+	const tailBytes = 32 << 10
+	from := Place{Name: name, Offset: max(sizeOf(dir, name.Seal())-tailBytes, 0)}
+	t, err := readTailFrom(dir, from, keys)
+	// Appended lines may fill the whole tail. Then it has no record, a stranger's,
+	// or one that the data goes beyond, and only the lines before can tell.
+	isOurs := t.Head.N > 0 && (len(keys) == 0 || slices.Contains(keys, t.Head.Key))
+	isSure := err == nil && isOurs && sizeOf(dir, name.Data()) <= t.Head.Offset+t.Head.Length
+	if !isSure && from.Offset > 0 {
+		t, err = readTailFrom(dir, Place{Name: name}, keys)
 	}
-	// The end may be all junk, so the search widens until it finds a record.
-	for length := int64(32 << 10); ; length *= 8 {
-		from := Place{Name: name, Offset: max(size-length, 0)}
-		t, err := readTailFrom(dir, from)
-		if err != nil {
-			return Tail{}, fmt.Errorf("read %s: %w", name.Seal(), err)
-		}
-		if t.Head.N > 0 || from.Offset == 0 {
-			return t, nil
-		}
+	if err != nil {
+		return Tail{}, fmt.Errorf("read %s: %w", name.Seal(), err)
 	}
+	return t, nil
 }
 
-func readTailFrom(dir string, from Place) (Tail, error) {
+// sizeOf returns 0 for a file that is gone or gzipped.
+func sizeOf(dir, file string) int64 {
+	info, err := os.Stat(filepath.Join(dir, file))
+	if err != nil {
+		return 0
+	}
+	return info.Size()
+}
+
+func readTailFrom(dir string, from Place, keys []string) (Tail, error) {
 	var t Tail
 	file := from.Name.Data()
 	err := eachLineAt(dir, from, func(l *sealLine) error {
-		keyFits := t.Head.N == 0 || l.Key == t.Head.Key || l.NewKey
+		keyFits := t.Head.N == 0 || l.Key == t.Head.Key ||
+			l.NewKey && (len(keys) == 0 || slices.Contains(keys, l.Key) || follows(&t.Head, &l.Record))
 		if l.valid && keyFits && l.V > seal.Version {
 			return newerError(l)
 		}
 		if !l.valid || !keyFits || l.File != file || l.N <= t.Head.N {
 			t.Torn = (t.Torn || l.offset == t.End) && seal.IsTorn(l.text)
+			t.IsClean = false
 			return nil
 		}
 		t.Head = l.Record
 		t.End = l.offset + int64(len(l.text))
-		t.Torn = false
+		t.Torn, t.IsClean = false, true
 		if l.Length > 0 {
 			t.Batch = l.Record
 		}

@@ -4,7 +4,10 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
+	"os"
+	"path/filepath"
 	"slices"
+	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
@@ -101,6 +104,15 @@ func (r *reader) endBadLines(p *pair) {
 	}
 }
 
+// couldBeNext reports whether files that have no record yet could be those that the shipper has
+// just begun. It makes both at once, and writes no other record before their first.
+func (r *reader) couldBeNext(name seal.Name) bool {
+	const slack = 2 * time.Second // a file's time can be coarse
+	seals, err := os.Stat(filepath.Join(r.dir, name.Seal()))
+	isNewer := err == nil && seals.ModTime().Add(slack).After(r.last.Time)
+	return isNewer && (name.Day == r.lastName.Day || !name.InFuture())
+}
+
 // checkUnsealed makes a finding of each unsealed range. Live says that a shipper has the archive open.
 func (r *reader) checkUnsealed(live bool) {
 	for _, s := range r.unsealed {
@@ -113,7 +125,7 @@ func (r *reader) checkUnsealed(live bool) {
 			r.Report(s.finding(Abandoned, "%d bytes were marked as abandoned on record, and are not to be trusted", s.Length))
 		case !isData && !s.torn:
 			r.Report(s.finding(Altered, "these lines are not valid seal records"))
-		case live && atEnd && (s.name.Day == r.lastName.Day || !s.name.InFuture()):
+		case live && atEnd && (s.name == r.lastName || r.couldBeNext(s.name)):
 			r.Report(s.finding(InProgress, "%d bytes are not sealed yet; a shipper is writing", s.Length))
 		case atEnd:
 			r.Report(s.finding(Unsealed, "no seal covers %d bytes; a crash looks the same, until the shipper starts again", s.Length))

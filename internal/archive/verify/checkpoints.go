@@ -35,6 +35,8 @@ type restart struct {
 	// back has, by signature, the checkpoint events that were archived since, and how
 	// far into the stream their batch reached.
 	back     map[string]uint64
+	position uint64 // in the stream, at the restart
+	rewound  bool   // the stream has since used its numbers anew
 	skipped  bool   // the archive has since passed over messages, so later events prove nothing
 	firstGap uint64 // the lowest message that a gap has named since
 }
@@ -64,20 +66,27 @@ func (c *checkpoints) match(e *chain.Entry) {
 	case seal.KindBatch:
 		c.lastBatch = e.N
 	case seal.KindRestart:
-		c.restarts = append(c.restarts, &restart{record: e.N, after: c.lastBatch, back: map[string]uint64{}, firstGap: math.MaxUint64})
+		c.restarts = append(c.restarts, &restart{
+			record: e.N, after: c.lastBatch, position: e.StreamSeq,
+			back: map[string]uint64{}, firstGap: math.MaxUint64,
+		})
 	}
 }
 
 // noteSkip says that the archive's position has moved without a batch of events.
-func (c *checkpoints) noteSkip() {
+func (c *checkpoints) noteSkip(backwards bool) {
 	for _, r := range c.restarts {
 		r.skipped = true
+		r.rewound = r.rewound || backwards
 	}
 }
 
 func (c *checkpoints) noteGap(gap event.Gap) {
 	for _, r := range c.restarts {
-		r.firstGap = min(r.firstGap, gap.FirstStreamSeq)
+		isFromBefore := gap.LastStreamSeq > 0 && gap.LastStreamSeq <= r.position
+		if !isFromBefore && !r.rewound {
+			r.firstGap = min(r.firstGap, gap.FirstStreamSeq)
+		}
 	}
 }
 

@@ -30,20 +30,20 @@ type jumps struct {
 	position uint64
 }
 
-// note takes each trusted record, and how many lines come before it. It reports whether the record is a jump.
-func (js *jumps) note(r *seal.Record, line int64) bool {
+// note takes each trusted record, and how many lines come before it. It returns the record's jump, or nil.
+func (js *jumps) note(r *seal.Record, line int64) *jump {
 	from := js.position
 	js.position = r.StreamSeq
 	expected := from + uint64(r.Lines) + uint64(max(r.Resends, 0)) //nolint:gosec // neither is negative
 	// A batch with nothing in it that stays at its number has moved to another message of that number.
 	inStep := r.StreamSeq == expected && expected > from
 	if r.Kind != seal.KindBatch || inStep || r.Filtered && r.StreamSeq > from {
-		return false
+		return nil
 	}
 	j := &jump{from: from, to: r.StreamSeq, firstLine: line, endLine: line + r.Lines}
 	j.passed = r.StreamSeq - min(expected, r.StreamSeq)
 	js.all = append(js.all, j)
-	return true
+	return j
 }
 
 // explain ties a gap of the sink to its jumps. It looks from the latest back, because a gap
@@ -100,7 +100,7 @@ func (js *jumps) allowances() (all []allowance) {
 		switch {
 		case j.unbounded:
 			all = append(all, allowance{j, math.MaxUint64})
-		case j.lost != nil:
+		case j.lost.Len() > 0:
 			all = append(all, allowance{j, min(j.lost.Len(), j.passed)})
 		}
 	}
@@ -111,7 +111,7 @@ func (js *jumps) allowances() (all []allowance) {
 func (a *allowance) spend(h *hole) {
 	across := min(h.lineBefore, h.lineAfter) < a.endLine && max(h.lineBefore, h.lineAfter) >= a.firstLine
 	// The first events of a run have no line before them, but cannot have been lost before the run began.
-	if !across || h.lineBefore < 0 && h.run.started().After(a.noticed) {
+	if !across || h.lineBefore == noLine && h.run.started().After(a.noticed) {
 		return
 	}
 	n := min(a.left, h.unexplained)

@@ -34,9 +34,12 @@ type stretch struct {
 type hole struct {
 	run                   *run
 	seqs                  seqset.Set
-	lineBefore, lineAfter int64 // of those two; the first is -1 at the beginning of the run
+	lineBefore, lineAfter int64 // of those two; the first is noLine at the beginning of the run
 	unexplained           uint64
 }
+
+// noLine comes before every line.
+const noLine int64 = -1
 
 // runs is those of an archive, by id.
 type runs struct {
@@ -124,7 +127,7 @@ func (v *verifier) explainHoles(all []*run, summary *chain.Summary) {
 			lowest = r.seen[0][0]
 		}
 		r.holes = slices.DeleteFunc(r.holesFrom(lowest), func(h *hole) bool {
-			return 0 <= h.lineBefore && h.lineBefore < prunedLines || h.lineAfter >= v.unsettled
+			return h.lineBefore != noLine && h.lineBefore < prunedLines || h.lineAfter >= v.unsettled
 		})
 		holes = append(holes, r.holes...)
 	}
@@ -140,7 +143,7 @@ func (v *verifier) explainHoles(all []*run, summary *chain.Summary) {
 // holesFrom returns the holes above the given seq.
 func (r *run) holesFrom(lowest uint64) (holes []*hole) {
 	slices.SortFunc(r.stretches, func(a, b stretch) int { return cmp.Compare(a.seqs[0], b.seqs[0]) })
-	next, lineBefore := lowest, int64(-1)
+	next, lineBefore := lowest, noLine
 	for _, s := range r.stretches {
 		if s.seqs[0] > next {
 			if seqs := r.explained.Lacks(seqset.Range{next, s.seqs[0] - 1}); seqs != nil {

@@ -143,9 +143,9 @@ func (v *verifier) visit(e *chain.Entry) error {
 	if !v.SettledBy.IsZero() && e.Time.After(v.SettledBy) {
 		v.unsettled = min(v.unsettled, v.lines)
 	}
-	jumped := v.jumps.note(e.Record, v.lines)
-	if jumped && e.Lines == 0 {
-		v.checkpoints.noteSkip()
+	jump := v.jumps.note(e.Record, v.lines)
+	if jump != nil && e.Lines == 0 {
+		v.checkpoints.noteSkip(jump.to <= jump.from)
 	}
 	v.report.Resends += e.Resends
 	for line := range bytes.Lines(e.Data) {
