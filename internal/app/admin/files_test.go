@@ -106,6 +106,7 @@ func TestReindexKeepsToTheIndexsFilterAndRetention(t *testing.T) {
 
 func TestADamagedBatchIsLeftOutAndReported(t *testing.T) {
 	f := newFixture(t, "[{name: archive, type: jsonl}, {name: index, type: index, filter: {services: [api]}}]").start()
+	Eventually(t, "the shipper's start has a batch of its own", func() bool { return len(Archived(f.archiveDir())) > 0 })
 	f.ship(f.run.Next(Msg("genuine")))
 	intact := f.ship(f.run.Many(2)...)
 	f.stop()
