@@ -44,7 +44,7 @@ type batcher struct {
 	w       *worker
 	done    <-chan struct{}
 	detach  func(cause error)
-	arrived chan struct{} // the batch has its first message, or is full
+	arrived chan struct{} // the batch has its first message, or the last of a backlog, or is full
 	emptied chan struct{} // the batch was taken
 
 	lastPartial time.Time // when a batch that was not full was last taken
@@ -108,13 +108,14 @@ func (b *batcher) receive(msg jetstream.Msg) {
 		p.notEvents = append(p.notEvents, DeadLetter{Reason: notEvent.Error(), Subject: msg.Subject(), Position: at, Body: msg.Data()})
 	}
 	p.end, p.last = at, msg
+	caughtUp := p.backlog > 0 && meta.NumPending == 0
 	p.backlog = meta.NumPending
 	p.bytes += len(msg.Data())
 	p.messages++
 	if p.messages == 1 {
 		p.began = time.Now()
 	}
-	if p.messages == 1 || b.full() {
+	if p.messages == 1 || caughtUp || b.full() {
 		signal(b.arrived)
 	}
 }
@@ -136,34 +137,41 @@ func (b *batcher) awaitRoom() bool {
 
 // awaitBatch returns the next batch when it is full or has waited long enough.
 func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
-	notBefore := b.lastPartial.Add(b.w.Limits.Interval)
+	interval := b.w.Limits.Interval
 	for ctx.Err() == nil {
 		var due <-chan time.Time
 		b.mu.Lock()
 		started := b.filling.messages > 0
-		began := b.filling.began
 		full := b.full()
+		wait := b.timeLeft(interval)
 		b.mu.Unlock()
-		if started {
-			if full {
-				return b.takeBatch(), nil
-			}
-			wait := max(b.w.Limits.Wait-time.Since(began), time.Until(notBefore))
-			if wait <= 0 {
-				b.lastPartial = time.Now()
-				return b.takeBatch(), nil
-			}
+		switch {
+		case full:
+			return b.takeBatch(), nil
+		case started && wait <= 0:
+			b.lastPartial = time.Now()
+			return b.takeBatch(), nil
+		case started:
 			due = time.After(wait)
 		}
 		select {
 		case <-b.arrived:
 		case <-due:
 		case <-b.w.hurry:
-			notBefore = time.Time{}
+			interval = 0
 		case <-ctx.Done():
 		}
 	}
 	return nil, ctx.Err()
+}
+
+// timeLeft returns how much longer the batch waits if it does not fill.
+func (b *batcher) timeLeft(interval time.Duration) time.Duration {
+	since := b.lastPartial
+	if b.filling.backlog > 0 { // it is about to fill; to cut it short would make the end of the backlog wait
+		since = b.filling.began
+	}
+	return max(b.w.Limits.Wait-time.Since(b.filling.began), time.Until(since.Add(interval)))
 }
 
 // takeBatch returns the batch as far as it is filled, or nil if it is empty, and begins the next.

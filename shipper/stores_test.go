@@ -140,3 +140,13 @@ func TestSmallBatchesKeepTheirInterval(t *testing.T) {
 	s.await(t, events...)
 	Equal(t, "batches", s.batches, []int{1, 3, 2})
 }
+
+func TestABacklogGoesInFullBatchesAndItsEndDoesNotWait(t *testing.T) {
+	server, client, run := setUp(t)
+	events := run.Many(2500)
+	client.CreateAudit().Send(events...)
+	s := &pacedSink{}
+	start(t, server.URL, shipper.Route{Name: "s", Sink: s, Limits: shipper.Limits{Events: 1000, Wait: time.Nanosecond}})
+	s.await(t, events...)
+	Equal(t, "batches", s.batches, []int{1000, 1000, 500})
+}
