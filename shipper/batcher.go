@@ -20,6 +20,7 @@ type pendingBatch struct {
 
 	end     Position      // of the last message, even if the filter left it out
 	last    jetstream.Msg // that message; to acknowledge it covers all before it
+	number  uint64        // that message's among the consumer's deliveries
 	backlog uint64        // messages that waited behind it
 
 	// What the batch's limits count.
@@ -34,6 +35,7 @@ func (p *pendingBatch) extend(next *pendingBatch) {
 	p.notEvents = append(p.notEvents, next.notEvents...)
 	p.gaps = append(p.gaps, next.gaps...)
 	p.end, p.last = next.end, next.last
+	p.number = next.number
 	p.backlog = next.backlog
 	p.bytes += next.bytes
 }
@@ -47,29 +49,43 @@ type batcher struct {
 	arrived chan struct{} // the batch has its first message, or the last of a backlog, or is full
 	emptied chan struct{} // the batch was taken
 
+	maxUnacked  uint64    // beyond this many messages, the server sends no more
+	maxMessages int       // in a batch
 	lastPartial time.Time // when a batch that was not full was last taken
 
 	mu       sync.Mutex
 	filling  *pendingBatch
 	seq      uint64 // in the stream, of the last message received
 	received uint64 // messages from this consumer
+	acked    uint64 // how many of those are acknowledged
 }
 
-func newBatcher(ctx context.Context, w *worker, at Position, detach func(error)) *batcher {
+func newBatcher(ctx context.Context, w *worker, at Position, maxAckPending int, detach func(error)) *batcher {
 	return &batcher{
 		w: w, done: ctx.Done(), detach: detach, seq: at.Seq, filling: &pendingBatch{},
+		// Half, so that one batch can fill while the sink has the other.
+		maxUnacked: uint64(maxAckPending), maxMessages: min(w.Limits.Events, max(maxAckPending/2, 1)),
 		arrived: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
 	}
 }
 
 func (b *batcher) full() bool {
-	return b.filling.messages >= b.w.Limits.Events || b.filling.bytes >= b.w.Limits.Bytes
+	return b.filling.messages >= b.maxMessages || b.filling.bytes >= b.w.Limits.Bytes
 }
 
+// progress returns how many messages have come, and whether it is right that no more do.
 func (b *batcher) progress() (received uint64, full bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.received, b.full()
+	return b.received, b.full() || b.received-b.acked >= b.maxUnacked
+}
+
+// acknowledge tells the server that the batch is done with, and all before it.
+func (b *batcher) acknowledge(p *pendingBatch) {
+	_ = p.last.Ack() // the position is what counts, and the next acknowledgement makes up for a lost one
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.acked = p.number
 }
 
 // receive is the consumer's callback. It blocks while the batch is full.
@@ -104,10 +120,11 @@ func (b *batcher) receive(msg jetstream.Msg) {
 
 	if wanted {
 		p.events = append(p.events, e)
-	} else if notEvent != nil {
+	} else if notEvent != nil && !errors.Is(notEvent, errOtherSubject) {
 		p.notEvents = append(p.notEvents, DeadLetter{Reason: notEvent.Error(), Subject: msg.Subject(), Position: at, Body: msg.Data()})
 	}
 	p.end, p.last = at, msg
+	p.number = b.received
 	caughtUp := p.backlog > 0 && meta.NumPending == 0
 	p.backlog = meta.NumPending
 	p.bytes += len(msg.Data())

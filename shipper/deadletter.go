@@ -40,6 +40,43 @@ const (
 	headerStored  = "Slogtrail-Stored"
 )
 
+// setAsideAll returns how many of the letters, from the first on, need no further attempt.
+// Those for which there is no room are recorded as one gap: to wait for room would hold
+// up the events behind them, and on a full server it would never come.
+func (w *worker) setAsideAll(ctx context.Context, letters []DeadLetter) (done int, err error) {
+	gap := event.Gap{Reason: reasonDeadLettersFull}
+	hasNoStream := false
+	for _, d := range letters {
+		if !hasNoStream {
+			err = w.setAside(ctx, d)
+			hasNoStream = errors.Is(err, errNoRoom)
+		}
+		if err != nil && !isNoRoom(err) {
+			break
+		}
+		if err != nil && isGapEvent(d.Body) { // a gap for a gap that is refused would be refused in turn, for ever
+			w.log.Error("the sink refuses an audit.gap, and there is no room for it as a dead letter", "streamSeq", d.Position.Seq)
+		} else if err != nil {
+			gap.Count++
+			gap.FirstStreamSeq = cmp.Or(gap.FirstStreamSeq, d.Position.Seq)
+			gap.LastStreamSeq = d.Position.Seq
+		}
+		done++
+	}
+	if gap.Count > 0 {
+		w.recordGap(ctx, gap, "there is no room for dead letters, so these messages stay only in the stream")
+	}
+	if done == len(letters) {
+		return done, nil
+	}
+	return done, err
+}
+
+func isGapEvent(body []byte) bool {
+	e, err := ParseEvent(body)
+	return err == nil && e.Action == event.ActionGap
+}
+
 // setAside stores a dead letter. Its id is the same at each attempt, so JetStream stores it once.
 func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 	seq := strconv.FormatUint(d.Position.Seq, 10)
@@ -60,7 +97,10 @@ func (w *worker) setAside(ctx context.Context, d DeadLetter) error {
 		err = natsconn.ErrNotStored
 	}
 	if errors.Is(err, jetstream.ErrNoStreamResponse) {
-		_, _ = w.prepare(ctx) // for the next attempt
+		have, prepareErr := w.prepare(ctx) // for the next attempt
+		if prepareErr == nil && have.dead == nil {
+			err = errNoRoom
+		}
 	}
 	if err != nil {
 		return fmt.Errorf("set message %s aside in %s: %w", seq, w.stream.deadName(), err)
@@ -77,7 +117,7 @@ func (s *Shipper) DeadLetters(ctx context.Context, sink string) iter.Seq2[DeadLe
 		err := s.eachDeadLetter(ctx, subject, func(d DeadLetter) bool { return yield(d, nil) })
 		noneLeft := errors.Is(err, jetstream.ErrMsgNotFound) || errors.Is(err, jetstream.ErrStreamNotFound)
 		if err != nil && !noneLeft {
-			yield(DeadLetter{}, fmt.Errorf("read %s: %w", s.stream.deadName(), err))
+			yield(DeadLetter{}, fmt.Errorf("read %s: %w", s.stream.deadName(), s.advise(err)))
 		}
 	}
 }
@@ -124,12 +164,20 @@ func (s *Shipper) Retry(ctx context.Context, route Route, d DeadLetter) error {
 	if refusals := b.refusals(); refusals != nil {
 		return errors.Join(refusals...)
 	}
+	if err := s.RemoveDeadLetter(ctx, d); err != nil {
+		return fmt.Errorf("delivered, but %w", err)
+	}
+	return nil
+}
+
+// RemoveDeadLetter deletes a dead letter for good.
+func (s *Shipper) RemoveDeadLetter(ctx context.Context, d DeadLetter) error {
 	stream, err := s.js.Stream(ctx, s.stream.deadName())
 	if err == nil {
 		err = stream.DeleteMsg(ctx, d.Seq)
 	}
 	if err != nil {
-		return fmt.Errorf("delivered, but not removed from %s: %w", s.stream.deadName(), err)
+		return fmt.Errorf("not removed from %s: %w", s.stream.deadName(), err)
 	}
 	return nil
 }

@@ -19,11 +19,11 @@ const (
 // errAllRefused marks an attempt that left events held; see [Batch.fates].
 var errAllRefused = errors.New("the receiver refuses every event, so they are kept; check the sink's format and the receiver's settings")
 
-// deliver tries until the sink has the batch, then acknowledges it. It fails only when ctx ends.
-func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) error {
+// deliver tries until the sink has the batch, then acknowledges it. It fails only when the attachment must end.
+func (a *attachment) deliver(ctx context.Context, p *pendingBatch, source *batcher) error {
 	state := nothingHeld
 	for {
-		if !sleep(ctx, time.Until(w.notBefore)) {
+		if !sleep(ctx, time.Until(a.notBefore)) {
 			return ctx.Err()
 		}
 		added := false
@@ -31,12 +31,15 @@ func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) 
 			added = p.addArrived(source)
 		}
 		before := len(p.events)
-		err := w.attempt(ctx, p, state == heldAgain && !added)
+		err := a.attempt(ctx, p, state == heldAgain && !added)
 		if err == nil {
 			break
 		}
 		if ctx.Err() != nil {
 			return ctx.Err()
+		}
+		if errors.Is(err, ErrPositionChanged) {
+			return a.notePositionChanged()
 		}
 		if errors.Is(err, errAllRefused) {
 			tookSome := len(p.events) < before
@@ -45,14 +48,37 @@ func (w *worker) deliver(ctx context.Context, p *pendingBatch, source *batcher) 
 				continue
 			}
 		}
-		w.noteFailure(err)
+		a.noteFailure(err)
 	}
-	w.noteSuccess()
-	w.moveTo(p.end)
-	if p.last != nil {
-		_ = p.last.Ack() // the position is what counts, and the next acknowledgement makes up for a lost one
+	a.noteSuccess()
+	a.moveTo(p.end)
+	if p.last == nil {
+		return nil
 	}
+	// If the acknowledgement deletes the messages, a saved position before them would look like a gap.
+	if a.acksDelete && !a.isStore() {
+		if _, err := a.checkAndSave(ctx); err != nil {
+			return err
+		}
+	}
+	source.acknowledge(p)
 	return nil
+}
+
+func (w *worker) notePositionChanged() error {
+	w.log.Warn("the sink no longer has the position that it had saved; going on from the one that it has now")
+	return ErrPositionChanged
+}
+
+// write calls the sink, and keeps track of what a store has saved.
+func (a *attachment) write(ctx context.Context, b *Batch) error {
+	b.After = a.checkpoint.Position
+	end := b.End
+	err := a.callSink(ctx, func(ctx context.Context) error { return a.Sink.Write(ctx, b) })
+	if err == nil && a.isStore() {
+		a.checkpoint.Position = end
+	}
+	return err
 }
 
 // addArrived adds what the batcher has gathered meanwhile, and reports whether there was any, and room for it.
@@ -70,36 +96,35 @@ func (p *pendingBatch) addArrived(source *batcher) bool {
 
 // attempt offers the batch to the sink once. It removes from p all that needs no
 // further attempt, and returns nil if that is everything.
-func (w *worker) attempt(ctx context.Context, p *pendingBatch, repeatLastAccepted bool) error {
+func (a *attachment) attempt(ctx context.Context, p *pendingBatch, repeatLastAccepted bool) error {
 	for _, gap := range p.gaps {
-		w.recordGap(ctx, gap, eventsGoneMessage)
+		a.recordGap(ctx, gap, eventsGoneMessage)
 	}
 	p.gaps = nil
 	// Before the write, which moves a store's position past them.
-	for len(p.notEvents) > 0 {
-		if err := w.setAside(ctx, p.notEvents[0]); err != nil {
-			return err
-		}
-		p.notEvents = p.notEvents[1:]
+	done, err := a.setAsideAll(ctx, p.notEvents)
+	p.notEvents = p.notEvents[done:]
+	if err != nil {
+		return err
 	}
-	if len(p.events) == 0 && !w.isStore() { // a store must still save the position
+	if len(p.events) == 0 && !a.isStore() { // a store must still save the position
 		return nil
 	}
 
 	b := &Batch{Events: p.events, End: p.end, Backlog: p.backlog}
-	if repeatLastAccepted && w.lastAccepted != nil {
-		b.Events = append(slices.Clip(p.events), *w.lastAccepted)
+	if repeatLastAccepted && a.lastAccepted != nil {
+		b.Events = append(slices.Clip(p.events), *a.lastAccepted)
 	}
-	err := w.callSink(ctx, func(ctx context.Context) error { return w.Sink.Write(ctx, b) })
+	err = a.write(ctx, b)
 	if errors.Is(err, errSinkHangs) { // it may still be using b
 		return err
 	}
-	w.noteDiscards(ctx, b)
+	a.noteDiscards(ctx, b)
 	if b.results != nil {
-		return w.applyFates(ctx, p, b, err)
+		return a.applyFates(ctx, p, b, err)
 	}
 	if err == nil {
-		w.noteDelivered(p.events)
+		a.noteDelivered(p.events)
 		p.events = nil
 	}
 	return err
@@ -108,10 +133,17 @@ func (w *worker) attempt(ctx context.Context, p *pendingBatch, repeatLastAccepte
 // applyFates handles a write whose events fared differently. It leaves in p those that must be sent again.
 func (w *worker) applyFates(ctx context.Context, p *pendingBatch, b *Batch, writeErr error) error {
 	fates := b.fates(writeErr != nil)
+	var letters []DeadLetter
+	for i, e := range p.events { // not b.Events, which may end in a repeated event
+		if fates[i] == deadLetter {
+			letters = append(letters, DeadLetter{Reason: b.results[i].refusal, Subject: e.subject, Position: e.Position, Body: e.JSON})
+		}
+	}
+	setAside, asideErr := w.setAsideAll(ctx, letters)
+
 	var taken, kept []Event
 	var heldFor string // the receiver's reason
-	var asideErr error
-	for i, e := range p.events { // not b.Events, which may end in a repeated event
+	for i, e := range p.events {
 		switch fates[i] {
 		case delivered:
 			taken = append(taken, e)
@@ -121,11 +153,10 @@ func (w *worker) applyFates(ctx context.Context, p *pendingBatch, b *Batch, writ
 			kept = append(kept, e)
 			heldFor = b.results[i].refusal
 		case deadLetter:
-			if asideErr == nil { // after one failure, the others would only wait out the same timeout
-				asideErr = w.setAside(ctx, DeadLetter{Reason: b.results[i].refusal, Subject: e.subject, Position: e.Position, Body: e.JSON})
-			}
-			if asideErr != nil {
+			if setAside == 0 {
 				kept = append(kept, e)
+			} else {
+				setAside--
 			}
 		}
 	}
@@ -183,8 +214,12 @@ func (w *worker) noteFailure(err error) {
 func (w *worker) noteSuccess() {
 	if w.failures > 0 {
 		w.log.Info("delivery recovered", "failedAttempts", w.failures)
-		w.failures = 0
-		w.pause.Reset()
-		w.update(func(s *SinkStats) { s.Error = "" })
+		w.forgetFailures()
 	}
+}
+
+func (w *worker) forgetFailures() {
+	w.failures = 0
+	w.pause.Reset()
+	w.update(func(s *SinkStats) { s.Error = "" })
 }

@@ -19,13 +19,14 @@
 // key-value bucket, about once a second, and acknowledges each batch to the
 // sink's consumer. After a crash it goes on from the later of the two, so that
 // sink may get some events again. A sink with no position yet starts at the
-// stream's oldest message.
+// stream's oldest message, unless its route says otherwise.
 //
 // To attach is to begin reading the stream for one sink. It has four steps:
 //
 //  1. If other shippers can reach the sink, take its lease, or stand by until
 //     the lease is free.
-//  2. Refuse a store whose name was last used by another store; see [ErrNameTaken].
+//  2. Refuse a name that is another store's (see [ErrNameTaken]), or that of a
+//     consumer which no shipper created.
 //  3. Compare the sink's position with the stream. If messages after the position
 //     are gone, record an audit.gap.
 //  4. Delete the sink's consumer, and create a new one that starts right after the

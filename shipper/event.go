@@ -43,14 +43,21 @@ func ParseEvent(data []byte) (Event, error) {
 	}, err
 }
 
-// eventIn returns the event in a message, or why it must be set aside.
+// errOtherSubject marks a message that is someone else's, in a stream that is shared.
+var errOtherSubject = errors.New("its subject is not one of the audit trail")
+
+// eventIn returns the event in a message, or why there is none.
 func (s *Shipper) eventIn(subject string, data []byte, at Position) (Event, error) {
+	service := natsconn.ServiceToken(subject, s.stream.Prefix)
+	if service == "" {
+		return Event{}, errOtherSubject
+	}
 	e, err := ParseEvent(data)
 	if err != nil {
 		return e, fmt.Errorf("not an event: %w", err)
 	}
 	// NATS permissions cover only the subject, so this check extends them to the event.
-	if natsconn.Token(e.Service) != natsconn.ServiceToken(subject, s.stream.Prefix) {
+	if natsconn.Token(e.Service) != service {
 		return e, errors.New("the event's service is not the one in its subject")
 	}
 	e.Position, e.subject = at, subject

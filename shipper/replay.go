@@ -1,9 +1,10 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"math"
+	"iter"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -13,13 +14,43 @@ import (
 // time, and returns how many events the sink took. It does not move the sink's
 // position. Events that are refused do not stop it, but are in its error.
 func (s *Shipper) Replay(ctx context.Context, route Route, since time.Time) (int, error) {
-	return s.read(ctx, route, since, false)
+	return s.ReplayUntil(ctx, route, since, time.Time{})
+}
+
+// ReplayUntil is like Replay, but leaves out what the stream stored at or after until, unless that is zero.
+func (s *Shipper) ReplayUntil(ctx context.Context, route Route, since, until time.Time) (int, error) {
+	return s.read(ctx, route, period{since: since, until: until})
+}
+
+// Send gives a sink events that come from elsewhere than the stream, as Replay would: through
+// the route's filter and in its batches. The events must stay valid after they are yielded.
+func Send(ctx context.Context, route Route, events iter.Seq2[Event, error]) (taken int, err error) {
+	route, err = route.checked()
+	if err != nil {
+		return 0, err
+	}
+	out := sender{route: route}
+	for e, err := range events {
+		if err == nil {
+			err = out.add(ctx, e)
+		}
+		if err != nil {
+			return out.taken, err
+		}
+	}
+	return out.finish(ctx)
+}
+
+// period is the part of the stream that is read, by the time at which it was stored.
+type period struct {
+	since, until time.Time
+	follow       bool
 }
 
 // Follow is like Replay, but goes on with new events until ctx ends. With a
 // zero time it starts at the next one.
 func (s *Shipper) Follow(ctx context.Context, route Route, since time.Time) error {
-	_, err := s.read(ctx, route, since, true)
+	_, err := s.read(ctx, route, period{since: since, follow: true})
 	if ctx.Err() != nil {
 		return nil //nolint:nilerr // being stopped is how following ends
 	}
@@ -27,7 +58,7 @@ func (s *Shipper) Follow(ctx context.Context, route Route, since time.Time) erro
 }
 
 // read serves Replay and Follow. It uses a consumer of its own, which the server removes afterwards.
-func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow bool) (taken int, err error) {
+func (s *Shipper) read(ctx context.Context, route Route, p period) (taken int, err error) {
 	route, err = route.checked()
 	if err != nil {
 		return 0, err
@@ -36,79 +67,116 @@ func (s *Shipper) read(ctx context.Context, route Route, since time.Time, follow
 	if err != nil {
 		return 0, err
 	}
+	if err := s.stream.checkReadable(stream.CachedInfo().Config); err != nil {
+		return 0, err
+	}
 	state := stream.CachedInfo().State
-	if !follow && (state.Msgs == 0 || state.LastTime.Before(since)) {
+	if !p.follow && (state.Msgs == 0 || state.LastTime.Before(p.since)) {
 		return 0, nil
 	}
-	consumer, err := stream.OrderedConsumer(ctx, startAt(state, since, follow))
+	messages, err := openReader(ctx, stream, p)
 	if err != nil {
-		return 0, fmt.Errorf("read the stream: %w", err)
-	}
-	messages, err := consumer.Messages()
-	if err != nil {
-		return 0, fmt.Errorf("read the stream: %w", err)
+		return 0, fmt.Errorf("read the stream: %w", s.advise(err))
 	}
 	defer messages.Stop()
 
-	var refusals []error
-	lastWanted := state.LastSeq
-	if follow {
-		lastWanted = math.MaxUint64
-	}
+	out := sender{route: route}
 	for {
-		events, caughtUp, err := s.readBatch(ctx, messages, &route, lastWanted)
+		msg, meta, err := next(ctx, messages)
 		if err != nil {
-			return taken, fmt.Errorf("read the stream: %w", err)
+			return out.taken, fmt.Errorf("read the stream: %w", err)
 		}
-		n, refused, err := writeWithRetries(ctx, route.Sink, events)
-		taken += n
+		if !p.until.IsZero() && !meta.Timestamp.Before(p.until) {
+			return out.finish(ctx)
+		}
+		if e, notEvent := s.eventIn(msg.Subject(), msg.Data(), Position{meta.Sequence.Stream, meta.Timestamp}); notEvent == nil {
+			err = out.add(ctx, e)
+		}
+		if err == nil && meta.NumPending == 0 {
+			err = out.flush(ctx)
+		}
 		if err != nil {
-			return taken, err
+			return out.taken, err
 		}
-		refusals = append(refusals, refused...)
-		if caughtUp && !follow {
-			break
+		if !p.follow && (meta.NumPending == 0 || meta.Sequence.Stream >= state.LastSeq) {
+			return out.finish(ctx)
 		}
 	}
-	if len(refusals) > 0 {
-		return taken, fmt.Errorf("%d refusals, the first: %w", len(refusals), refusals[0])
-	}
-	return taken, nil
 }
 
-func startAt(state jetstream.StreamState, since time.Time, follow bool) jetstream.OrderedConsumerConfig {
+// openReader keeps within the limits that the stream and the server set for consumers.
+func openReader(ctx context.Context, stream jetstream.Stream, p period) (jetstream.MessagesContext, error) {
+	info := stream.CachedInfo()
+	config := jetstream.OrderedConsumerConfig{
+		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: 1, InactiveThreshold: info.Config.ConsumerLimits.InactiveThreshold,
+	}
 	switch {
-	case since.After(state.FirstTime):
-		return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartTimePolicy, OptStartTime: &since}
-	case since.IsZero() && follow:
-		return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: state.LastSeq + 1}
+	case p.since.After(info.State.FirstTime):
+		config.DeliverPolicy = jetstream.DeliverByStartTimePolicy
+		config.OptStartSeq = 0
+		config.OptStartTime = &p.since
+	case p.since.IsZero() && p.follow:
+		config.OptStartSeq = info.State.LastSeq + 1
 	}
-	return jetstream.OrderedConsumerConfig{DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: 1}
+	consumer, err := stream.OrderedConsumer(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	batch := jetstream.DefaultMaxMessages
+	if limit := consumer.CachedInfo().Config.MaxRequestBatch; limit > 0 {
+		batch = min(batch, limit)
+	}
+	return consumer.Messages(jetstream.PullMaxMessages(batch))
 }
 
-// readBatch returns the route's next events: a full batch, or what there is up to
-// lastWanted or the end of the stream, in which case it has caught up.
-func (s *Shipper) readBatch(ctx context.Context, messages jetstream.MessagesContext, route *Route, lastWanted uint64) (events []Event, caughtUp bool, err error) {
-	size := 0
-	for len(events) < route.Limits.Events && size < route.Limits.Bytes {
-		msg, err := messages.Next(jetstream.NextContext(ctx))
-		if err != nil {
-			return nil, false, err
-		}
-		meta, err := msg.Metadata()
-		if err != nil {
-			return nil, false, err
-		}
-		e, notEvent := s.eventIn(msg.Subject(), msg.Data(), Position{meta.Sequence.Stream, meta.Timestamp})
-		if notEvent == nil && route.admit(&e) {
-			events = append(events, e)
-			size += len(e.JSON)
-		}
-		if meta.Sequence.Stream >= lastWanted || meta.NumPending == 0 {
-			return events, true, nil
-		}
+func next(ctx context.Context, messages jetstream.MessagesContext) (jetstream.Msg, *jetstream.MsgMetadata, error) {
+	msg, err := messages.Next(jetstream.NextContext(ctx))
+	if err != nil {
+		return nil, nil, err
 	}
-	return events, false, nil
+	meta, err := msg.Metadata()
+	return msg, meta, err
+}
+
+// sender gathers the events that a route admits, and writes them in its batches.
+type sender struct {
+	route  Route
+	events []Event
+	size   int
+
+	taken        int
+	refusals     int
+	firstRefusal error
+}
+
+func (s *sender) add(ctx context.Context, e Event) error {
+	if !s.route.admit(&e) {
+		return nil
+	}
+	s.events = append(s.events, e)
+	s.size += len(e.JSON)
+	if len(s.events) < s.route.Limits.Events && s.size < s.route.Limits.Bytes {
+		return nil
+	}
+	return s.flush(ctx)
+}
+
+func (s *sender) flush(ctx context.Context) error {
+	taken, refusals, err := writeWithRetries(ctx, s.route.Sink, s.events)
+	s.events = nil
+	s.size = 0
+	s.taken += taken
+	s.refusals += len(refusals)
+	s.firstRefusal = cmp.Or(s.firstRefusal, cmp.Or(refusals...))
+	return err
+}
+
+func (s *sender) finish(ctx context.Context) (taken int, err error) {
+	err = s.flush(ctx)
+	if err == nil && s.refusals > 0 {
+		err = fmt.Errorf("%d refusals, the first: %w", s.refusals, s.firstRefusal)
+	}
+	return s.taken, err
 }
 
 // writeWithRetries makes only a few attempts, since someone is waiting for the

@@ -1,6 +1,7 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ const (
 	reasonRecreated = event.GapRecreated
 	reasonLostTail  = event.GapLostTail
 	reasonDiscarded = "receiver_discarded"
+
+	reasonDeadLettersFull = "dead_letters_full"
 )
 
 // beginning is the position before the oldest message that the stream holds.
@@ -26,6 +29,13 @@ func beginning(info *jetstream.StreamInfo) Position {
 		p.Stored = info.TimeStamp
 	}
 	return p
+}
+
+// endOf returns the position of the stream's newest message.
+func endOf(ctx context.Context, stream jetstream.Stream) (Position, error) {
+	info := stream.CachedInfo()
+	stored, err := storedAt(ctx, stream, info.State.LastSeq)
+	return Position{info.State.LastSeq, cmp.Or(stored, serverTime(info))}, err
 }
 
 func retentionGap(first, last uint64) event.Gap {

@@ -23,6 +23,11 @@ type Route struct {
 	Payload bool
 	// Replace lets a Store take a name that belongs to another one.
 	Replace bool
+	// StartNow lets a new sink begin with the next event, and not with the stream's oldest.
+	// It changes nothing for a sink that has a position.
+	StartNow bool
+	// Past is for a sink that comes from another server. It counts only until this one knows the sink.
+	Past *Past
 }
 
 // Limits ends a batch at whichever is reached first.
@@ -83,6 +88,7 @@ func (r *Route) admit(e *Event) bool {
 type Filter struct {
 	Services []string
 	// Actions holds names, or patterns in which * is any text: auth.*, *.delete.
+	// The alias of a ready action, such as key.create, also matches that action.
 	Actions    []string
 	Outcomes   []schema.Outcome
 	Workspaces []string
@@ -92,7 +98,7 @@ type Filter struct {
 func (f *Filter) Match(e *Event) bool {
 	return e.Action == event.ActionGap ||
 		allows(f.Services, e.Service) && allows(f.Outcomes, e.Outcome) && allows(f.Workspaces, e.WorkspaceID) &&
-			(len(f.Actions) == 0 || slices.ContainsFunc(f.Actions, func(p string) bool { return event.MatchPattern(p, e.Action) }))
+			(len(f.Actions) == 0 || slices.ContainsFunc(f.Actions, func(p string) bool { return event.MatchAction(p, e.Action) }))
 }
 
 func allows[T comparable](list []T, v T) bool { return len(list) == 0 || slices.Contains(list, v) }

@@ -15,14 +15,18 @@ import (
 func (a *attachment) ship(parent context.Context) error {
 	ctx, detach := context.WithCancelCause(parent)
 	_, at := a.snapshot()
-	source := newBatcher(ctx, a.worker, at, detach)
-	// A pull is limited in bytes too, so that large events cannot swell the prefetch.
-	reading, err := a.consumer.Consume(source.receive,
-		jetstream.PullMaxBytes(max(4<<20, 2*int(a.nc.MaxPayload()))),
+	source := newBatcher(ctx, a.worker, at, a.consumer.CachedInfo().Config.MaxAckPending, detach)
+	reading, err := a.consumer.Consume(source.receive, a.pullLimit(),
 		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { detach(err) }))
 	if err != nil {
 		detach(nil)
 		return fmt.Errorf("consume: %w", err)
+	}
+	if a.startsEmpty && !a.isStore() { // what it failed to take is gone, or another shipper has delivered it
+		a.forgetFailures()
+	}
+	if _, err := a.checkAndSave(ctx); err != nil { // so that other processes see at once that all is well
+		detach(err)
 	}
 	a.update(func(s *SinkStats) { s.Attached = true })
 	var watcher sync.WaitGroup
@@ -37,8 +41,10 @@ func (a *attachment) ship(parent context.Context) error {
 
 	if parent.Err() != nil {
 		a.state.Holder = "" // a standby need not wait for the lease to run out
+		a.state.Stopped = true
 	}
-	if a.nc.IsConnected() {
+	// With the state in its consumer, there is no revision that would keep us from overwriting another shipper's.
+	if a.nc.IsConnected() && !errors.Is(context.Cause(ctx), errLeaseLost) {
 		saving, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
 		_ = a.saveState(saving) // at worst, some events are delivered again
@@ -56,12 +62,39 @@ func (a *attachment) deliverAll(ctx context.Context, source *batcher, start Posi
 		}
 	}
 	for {
-		p, err := source.awaitBatch(ctx)
+		p, err := a.awaitBatch(ctx, source)
 		if err != nil {
 			return err
 		}
 		if err := a.deliver(ctx, p, source); err != nil {
 			return err
+		}
+	}
+}
+
+// awaitBatch keeps an eye on a store that can be rebuilt while there is nothing to write.
+// Otherwise one that was lost or set back would pass for whole until the next event.
+func (a *attachment) awaitBatch(ctx context.Context, source *batcher) (*pendingBatch, error) {
+	if !a.checkpoint.Rebuildable {
+		return source.awaitBatch(ctx)
+	}
+	for {
+		idle, cancel := context.WithTimeout(ctx, renewEvery)
+		p, err := source.awaitBatch(idle)
+		cancel()
+		if err == nil || ctx.Err() != nil {
+			return p, err
+		}
+		now, err := a.readCheckpoint(ctx)
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err != nil:
+			a.noteFailure(err)
+		case now.Identity != a.checkpoint.Identity || !now.Position.equals(a.checkpoint.Position):
+			return nil, a.notePositionChanged()
+		default:
+			a.noteSuccess()
 		}
 	}
 }
@@ -76,6 +109,11 @@ func (a *attachment) watch(ctx context.Context, source *batcher) error {
 		info, err := a.checkAndSave(ctx)
 		if err != nil {
 			return err
+		}
+		if !a.lasted {
+			a.lasted = true
+			a.setbacks.briefAttachments = 0
+			a.noteAttached()
 		}
 		received, full := source.progress()
 		expectsMore := info.NumPending > 0 || info.Delivered.Consumer > received
@@ -100,15 +138,17 @@ func (a *attachment) checkAndSave(ctx context.Context) (*jetstream.ConsumerInfo,
 	// A save that is cut off half-way would leave the state's revision unknown.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), 2*time.Second)
 	defer cancel()
+	a.stateMu.Lock()
+	defer a.stateMu.Unlock()
 	info, err := a.consumer.Info(ctx)
 	if err != nil {
-		return nil, err
-	}
-	if err := a.saveState(ctx); err != nil {
 		return nil, err
 	}
 	if info.Created.Sub(a.consumerCreated).Abs() > time.Second { // members of a cluster differ slightly
 		return nil, errors.New("the consumer was replaced")
 	}
-	return info, nil
+	if info.Config.Metadata[metaState] != a.state.consumerMeta(metaState) {
+		return nil, errLeaseLost
+	}
+	return info, a.saveState(ctx)
 }

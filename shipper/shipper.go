@@ -29,32 +29,47 @@ type Options struct {
 	// shared sinks at once instead of waiting out its old lease. No two running
 	// shippers may have the same.
 	Instance string
+	// Domain is the JetStream domain of the stream, for a connection to a leaf node. APIPrefix
+	// is where the account imports another one's JetStream API. At most one may be set.
+	Domain, APIPrefix string
+	// StoreBytes is the size of the server's file store, if the caller knows it. NATS does not tell it.
+	StoreBytes int64
 }
 
 // Shipper works on one stream.
 type Shipper struct {
-	nc       *nats.Conn
-	js       jetstream.JetStream
-	stream   Stream
-	audit    *slog.Logger
-	log      *slog.Logger
-	instance string
+	nc         *nats.Conn
+	js         jetstream.JetStream
+	api        natsconn.API
+	stream     Stream
+	storeBytes int64
+	audit      *slog.Logger
+	log        *slog.Logger
+	instance   string
 
 	setup  sync.Mutex // one worker at a time creates what is missing
-	warned bool       // of the stream's risky settings
+	warned bool       // of the stream's settings
+
+	started     chan struct{} // closed when Run has begun
+	markStarted func()
 
 	mu      sync.Mutex
+	run     *run
 	workers []*worker
+	removed map[string]SinkStats
 }
 
 // New returns a shipper. It makes no request yet. The connection should
 // reconnect for ever: Run ends when it is closed.
 func New(nc *nats.Conn, o Options) (*Shipper, error) {
-	js, err := jetstream.New(nc)
+	api := natsconn.API{Domain: o.Domain, Prefix: o.APIPrefix}
+	js, err := api.Open(nc)
 	if err != nil {
 		return nil, fmt.Errorf("shipper: %w", err)
 	}
-	s := &Shipper{nc: nc, js: js, stream: o.Stream}
+	s := &Shipper{nc: nc, js: js, api: api, stream: o.Stream, storeBytes: o.StoreBytes, removed: map[string]SinkStats{}}
+	s.started = make(chan struct{})
+	s.markStarted = sync.OnceFunc(func() { close(s.started) })
 	s.instance = cmp.Or(o.Instance, ulid.Make().String())
 	s.log = cmp.Or(o.Log, slog.Default())
 	s.audit = cmp.Or(o.Audit, s.log)
@@ -66,54 +81,13 @@ func New(nc *nats.Conn, o Options) (*Shipper, error) {
 	return s, nil
 }
 
-// ErrNameTaken says that a sink's name belongs to another [Store].
-var ErrNameTaken = errors.New("the name belongs to another archive or index")
-
-// Run creates the stream if it is missing and ships until ctx ends; it then
-// gives batches in flight five seconds and returns nil. It returns an error only
-// for what no retry can mend. The caller closes the sinks.
-func (s *Shipper) Run(ctx context.Context, routes ...Route) error {
-	var workers []*worker
-	for _, given := range routes {
-		r, err := given.checked()
-		if err != nil {
-			return fmt.Errorf("shipper: %w", err)
-		}
-		if slices.ContainsFunc(workers, func(w *worker) bool { return w.Name == r.Name }) {
-			return fmt.Errorf("shipper: two sinks are named %q", r.Name)
-		}
-		workers = append(workers, newWorker(s, r))
-	}
-	if len(workers) == 0 {
-		return errors.New("shipper: no sinks")
-	}
-	s.mu.Lock()
-	s.workers = workers
-	s.mu.Unlock()
-
-	ctx, stop := context.WithCancel(ctx)
-	defer stop()
-	errs := make([]error, len(workers))
-	var wg sync.WaitGroup
-	for i, w := range workers {
-		wg.Go(func() {
-			errs[i] = w.shipUntilStopped(ctx)
-			if errs[i] != nil {
-				stop()
-			}
-		})
-	}
-	wg.Wait()
-	return cmp.Or(errs...)
-}
-
 // SinkStats is what one sink has done in this process.
 type SinkStats struct {
 	Name string
 	// Attached says that the sink's consumer is being read, and Standby that
 	// another shipper holds the sink.
 	Attached, Standby bool
-	// Error is why the latest attempts failed; empty while all is well.
+	// Error is why the latest attempts to attach or to deliver failed; empty while all is well.
 	Error string
 
 	Delivered, DeadLettered, Discarded, Failures, Gaps uint64
@@ -129,10 +103,15 @@ func (s *Shipper) Stats() []SinkStats {
 	return all
 }
 
-func (s *Shipper) running() []*worker {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.workers
+// Positions returns how far this process has got with each sink that it has read for.
+func (s *Shipper) Positions() map[string]Position {
+	positions := map[string]Position{}
+	for _, w := range s.running() {
+		if _, at := w.snapshot(); !at.Stored.IsZero() {
+			positions[w.Name] = at
+		}
+	}
+	return positions
 }
 
 // Ready reports whether NATS is reachable and every sink is attached or on standby.

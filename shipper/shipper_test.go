@@ -76,23 +76,32 @@ func (s *store) Checkpoint(context.Context) (shipper.Checkpoint, error) {
 type running struct {
 	*shipper.Shipper
 	log, audit Log
+	done       chan error
 	stop       func() error
 }
 
 func start(t *testing.T, url string, routes ...shipper.Route) *running {
-	r := &running{}
-	r.Shipper = Must(shipper.New(Connect(t, url).Conn(), shipper.Options{
-		Log: slog.New(slog.NewTextHandler(&r.log, nil)), Audit: slog.New(slog.NewJSONHandler(&r.audit, nil)),
-	}))
+	return begin(t, url, shipper.Options{}, routes...).ready(t)
+}
+
+// begin runs a shipper that may never become ready.
+func begin(t *testing.T, url string, o shipper.Options, routes ...shipper.Route) *running {
+	r := &running{done: make(chan error, 1)}
+	o.Log, o.Audit = slog.New(slog.NewTextHandler(&r.log, nil)), slog.New(slog.NewJSONHandler(&r.audit, nil))
+	r.Shipper = Must(shipper.New(Connect(t, url).Conn(), o))
 	ctx, cancel := context.WithCancel(context.Background())
-	done := make(chan error, 1)
-	go func() { done <- r.Run(ctx, routes...) }()
+	go func() { r.done <- r.Run(ctx, routes...) }()
 	r.stop = sync.OnceValue(func() error {
 		cancel()
-		return <-done
+		return <-r.done
 	})
 	t.Cleanup(func() { _ = r.stop() })
-	Eventually(t, "the shipper is ready", func() bool { return r.Ready() || len(done) > 0 })
+	return r
+}
+
+func (r *running) ready(t *testing.T) *running {
+	t.Helper()
+	Eventually(t, "the shipper is ready", func() bool { return r.Ready() || len(r.done) > 0 })
 	return r
 }
 

@@ -57,13 +57,25 @@ type Checkpoint struct {
 	Position Position
 	// Shared says that other shippers can reach the store, so one must be chosen.
 	Shared bool
+	// Rebuildable says that the store is only a view of the trail, as an index is. If it is
+	// lost, an empty one may take its name, and its name being taken stops no other sink.
+	// While no events come, the shipper reads its checkpoint every few seconds.
+	Rebuildable bool
 }
+
+// ErrPositionChanged is how a store refuses a batch whose After is not the position that it
+// has saved, as after a failover to a copy that lags. The shipper then goes on from that position.
+var ErrPositionChanged = errors.New("the store's position is not the one that it had saved")
 
 // Position is a message of the stream: its sequence number, and when the stream
 // stored it. The package comment says why both are needed.
 type Position struct {
 	Seq    uint64    `json:"seq"`
 	Stored time.Time `json:"stored"`
+}
+
+func (p Position) equals(other Position) bool {
+	return p.Seq == other.Seq && p.Stored.Equal(other.Stored)
 }
 
 // isAfter orders two positions by time, and by number if the times are equal.
@@ -77,6 +89,8 @@ type Batch struct {
 	// End is the position that the batch reaches, counting messages that were
 	// filtered out. It is zero in a replay, which must not move a store's position.
 	End Position
+	// After is the position that a store should have saved so far; zero if none, and in a replay.
+	After Position
 	// Backlog is how many messages waited in the stream behind the batch.
 	Backlog uint64
 

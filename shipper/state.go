@@ -5,18 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-)
-
-// Of several shippers that can reach one sink, only the holder of its lease ships;
-// the others are on standby. A lease needs no clocks to agree: its holder rewrites
-// the sink's state every renewEvery, and a standby takes over when it has seen no
-// change for leaseTime.
-const (
-	renewEvery = 3 * time.Second
-	leaseTime  = 12 * time.Second
 )
 
 const stateVersion = 1
@@ -32,60 +26,125 @@ type sinkState struct {
 	Error    string    `json:"error,omitempty"`
 
 	Verified Verification `json:"verified,omitzero"`
-}
 
-var errLeaseLost = errors.New("another shipper took the sink over")
+	// These let any process tell a sink that is read from one that is not.
+	Shipper   string    `json:"shipper,omitempty"` // the one that wrote this
+	Sinks     string    `json:"sinks,omitempty"`   // all that it ran then, with spaces between
+	Seen      time.Time `json:"seen,omitzero"`     // when it did, by the server's clock
+	Stopped   bool      `json:"stopped,omitempty"` // it was stopping
+	StoreFull bool      `json:"storeFull,omitempty"`
+}
 
 // savedState is a sinkState and the revision that it has in the bucket, which
 // is the right to replace it.
+//
+// A server whose store is full refuses writes to the bucket, but still lets a consumer
+// be changed. The state is then kept in the consumer's metadata, so that the sink can drain.
 type savedState struct {
 	sinkState
-	kv       jetstream.KeyValue
+	assets
 	key      string
 	revision uint64
-	saved    sinkState // as the bucket has it
-	savedAt  time.Time
+	saved    sinkState // as the server has it
+
+	consumer   *jetstream.ConsumerInfo // the sink's, as last seen; nil if it has none
+	inConsumer map[string]string       // the metadata that holds the state, while the bucket does not
 }
 
-func loadState(ctx context.Context, kv jetstream.KeyValue, sink string) (*savedState, error) {
-	state := &savedState{kv: kv, key: sink}
-	entry, err := kv.Get(ctx, sink)
-	if errors.Is(err, jetstream.ErrKeyNotFound) {
-		return state, nil
+// loadState reads a sink's state. The consumer c is nil if the sink has none.
+func loadState(ctx context.Context, have assets, sink string, c *jetstream.ConsumerInfo) (*savedState, error) {
+	state := &savedState{assets: have, key: sink, consumer: c}
+	value, err := state.readBucket(ctx)
+	if text := state.consumerMeta(metaState); text != "" && (value == nil || state.consumerMeta(metaRevision) == state.revisionText()) {
+		value = []byte(text)
+		state.inConsumer = map[string]string{metaState: text, metaRevision: state.revisionText()}
 	}
-	if err == nil {
-		err = state.decode(entry)
+	if err == nil && value != nil {
+		err = state.decode(value)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("read the state of sink %s in bucket %s: %w", sink, kv.Bucket(), err)
+		return nil, fmt.Errorf("read the state of sink %s: %w", sink, err)
 	}
 	return state, nil
 }
 
-func (state *savedState) decode(entry jetstream.KeyValueEntry) error {
+// loadStates reads the state of each sink that has a consumer.
+func loadStates(ctx context.Context, have assets) (map[string]*savedState, error) {
+	var consumers []*jetstream.ConsumerInfo
+	list := have.stream.ListConsumers(ctx)
+	for c := range list.Info() {
+		if c.Config.Metadata[metaSink] != "" && !strings.HasSuffix(c.Name, standInSuffix) {
+			consumers = append(consumers, c)
+		}
+	}
+	if err := list.Err(); err != nil {
+		return nil, fmt.Errorf("list the sinks: %w", err)
+	}
+	states := map[string]*savedState{}
+	for _, c := range consumers {
+		state, err := loadState(ctx, have, c.Name, c)
+		if err != nil {
+			return nil, err
+		}
+		states[c.Name] = state
+	}
+	return states, nil
+}
+
+// readBucket returns nil if the bucket has nothing for the sink.
+func (state *savedState) readBucket(ctx context.Context) ([]byte, error) {
+	if state.bucket == nil {
+		return nil, nil
+	}
+	entry, err := state.bucket.Get(ctx, state.key)
+	if errors.Is(err, jetstream.ErrKeyNotFound) {
+		return nil, nil
+	}
+	if err != nil {
+		return nil, fmt.Errorf("bucket %s: %w", state.bucket.Bucket(), err)
+	}
 	state.revision = entry.Revision()
-	if err := json.Unmarshal(entry.Value(), &state.sinkState); err != nil {
+	return entry.Value(), nil
+}
+
+func (state *savedState) revisionText() string { return strconv.FormatUint(state.revision, 10) }
+
+func (state *savedState) consumerMeta(key string) string {
+	if state.consumer == nil {
+		return ""
+	}
+	return state.consumer.Config.Metadata[key]
+}
+
+func (state *savedState) decode(value []byte) error {
+	if err := json.Unmarshal(value, &state.sinkState); err != nil {
 		return err
 	}
 	if state.V > stateVersion {
 		return fmt.Errorf("format version %d is newer than this release", state.V)
 	}
+	state.saved = state.sinkState
 	return nil
+}
+
+// isRead reports whether a shipper is reading the stream for the sink.
+func (state *savedState) isRead(now time.Time) bool {
+	switch {
+	case state.consumer == nil || state.Stopped:
+		return false
+	case state.Seen.IsZero(): // a shipper of the first release gives no sign of life but its pulls
+		return state.consumer.NumWaiting > 0 || state.consumer.NumAckPending > 0
+	}
+	return now.Sub(state.Seen) < leaseTime+renewEvery
 }
 
 // save fails with errLeaseLost if anyone else has written the state since.
 func (state *savedState) save(ctx context.Context) error {
 	state.V = stateVersion
-	value, err := json.Marshal(state.sinkState)
-	if err != nil {
-		return err
-	}
-	started := time.Now()
-	var revision uint64
-	if state.revision == 0 {
-		revision, err = state.kv.Create(ctx, state.key, value)
-	} else {
-		revision, err = state.kv.Update(ctx, state.key, value, state.revision)
+	err := state.saveInBucket(ctx)
+	if isNoRoom(err) {
+		state.StoreFull = isStoreFull(err)
+		err = state.saveInConsumer(ctx)
 	}
 	if errors.Is(err, jetstream.ErrKeyExists) || errors.Is(err, jetstream.ErrKeyRevisionMismatch) {
 		return errLeaseLost
@@ -93,49 +152,49 @@ func (state *savedState) save(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("save the sink's state: %w", err)
 	}
-	state.revision = revision
 	state.saved = state.sinkState
-	state.savedAt = started
 	return nil
 }
 
-// loadAndLease returns the sink's state. For a shared sink it first takes the lease,
-// and stands by for as long as another shipper keeps renewing it.
-func (w *worker) loadAndLease(ctx context.Context, kv jetstream.KeyValue, shared bool) (*savedState, error) {
-	defer w.update(func(s *SinkStats) { s.Standby = false })
-	var revision uint64
-	var unchangedSince time.Time
-	for {
-		state, err := loadState(ctx, kv, w.Name)
-		if err != nil || !shared {
-			return state, err
-		}
-		if state.revision != revision {
-			revision = state.revision
-			unchangedSince = time.Now()
-		}
-		if state.Holder == "" || state.Holder == w.instance || time.Since(unchangedSince) > leaseTime {
-			state.Holder = w.instance
-			err := state.save(ctx)
-			if !errors.Is(err, errLeaseLost) { // else another standby was quicker
-				return state, err
-			}
-		} else {
-			w.standBy()
-		}
-		if !sleep(ctx, checkEvery) {
-			return nil, ctx.Err()
-		}
+func (state *savedState) saveInBucket(ctx context.Context) error {
+	if state.bucket == nil {
+		return errNoRoom
 	}
+	state.StoreFull = false
+	value, err := json.Marshal(state.sinkState)
+	if err != nil {
+		return err
+	}
+	var revision uint64
+	if state.revision == 0 {
+		revision, err = state.bucket.Create(ctx, state.key, value)
+	} else {
+		revision, err = state.bucket.Update(ctx, state.key, value, state.revision)
+	}
+	if err != nil {
+		return err
+	}
+	state.revision = revision
+	state.inConsumer = nil
+	return nil
 }
 
-func (w *worker) standBy() {
-	if stats, _ := w.snapshot(); stats.Standby {
-		return
+func (state *savedState) saveInConsumer(ctx context.Context) error {
+	value, err := json.Marshal(state.sinkState)
+	if err != nil {
+		return err
 	}
-	w.log.Info("another shipper holds the sink; standing by")
-	w.update(func(s *SinkStats) {
-		s.Standby = true
-		s.Error = ""
-	})
+	state.inConsumer = map[string]string{metaState: string(value), metaRevision: state.revisionText()}
+	if state.consumer == nil { // it will be created with these
+		return nil
+	}
+	config := state.consumer.Config
+	config.Metadata = maps.Clone(config.Metadata)
+	maps.Copy(config.Metadata, state.inConsumer)
+	updated, err := state.stream.UpdateConsumer(ctx, config)
+	if err != nil {
+		return err
+	}
+	state.consumer = updated.CachedInfo()
+	return nil
 }

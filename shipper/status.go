@@ -1,8 +1,8 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -12,130 +12,141 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 )
 
-// stuckAfter is how long events may wait on a sink that neither moves nor fails.
-const stuckAfter = time.Minute
-
 // Status is the stream and its sinks as the server knows them, whichever shipper runs them.
 type Status struct {
-	Stream   string       `json:"stream"`
-	Messages uint64       `json:"messages"`
-	Bytes    uint64       `json:"bytes"`
-	FirstSeq uint64       `json:"firstSeq"`
-	LastSeq  uint64       `json:"lastSeq"`
-	Sinks    []SinkStatus `json:"sinks"`
+	Stream   string `json:"stream"`
+	Messages uint64 `json:"messages"`
+	Bytes    uint64 `json:"bytes"`
+	FirstSeq uint64 `json:"firstSeq"`
+	LastSeq  uint64 `json:"lastSeq"`
+	// MaxBytes and MaxAgeSeconds are the stream's own settings; zero is no limit.
+	MaxBytes      uint64  `json:"maxBytes"`
+	MaxAgeSeconds float64 `json:"maxAgeSeconds"`
+	// LimitBytes is how large the stream can grow: MaxBytes, or else what the account has left. Zero is unknown.
+	LimitBytes uint64 `json:"limitBytes"`
+	// Full says that the stream refuses events for lack of room, and NearlyFull that it has used four fifths of it.
+	Full       bool `json:"full"`
+	NearlyFull bool `json:"nearlyFull"`
+	// Problem says why the stream takes no events; empty while it does.
+	Problem string `json:"problem,omitempty"`
+	// Warnings are for what needs attention, but keeps no event from any sink.
+	Warnings []string `json:"warnings,omitempty"`
+
+	Sinks []SinkStatus `json:"sinks"`
+	// Leftovers are the sinks that still have a consumer, but are no longer run, as after a renaming.
+	Leftovers []Leftover `json:"leftovers,omitempty"`
 }
 
-// SinkStatus is how far behind one sink is.
-type SinkStatus struct {
+// Leftover is a sink that was renamed or removed.
+type Leftover struct {
 	Name string `json:"name"`
-	// Backlog counts the messages that the sink has yet to pass, before its filter.
-	Backlog          uint64  `json:"backlog"`
-	OldestAgeSeconds float64 `json:"oldestAgeSeconds"`
-	DeadLetters      uint64  `json:"deadLetters"`
-	Error            string  `json:"error,omitempty"`
-	// Stuck says that events wait, and the sink fails or has not moved for a minute.
-	Stuck bool `json:"stuck"`
-	// Verified is for an archive, once it has been verified.
-	Verified Verification `json:"verified,omitzero"`
+	// Backlog counts the messages that it has not passed.
+	Backlog uint64 `json:"backlog"`
+}
+
+// OK reports whether the stream takes events, and no sink has a problem.
+func (s Status) OK() bool {
+	return s.Problem == "" && !slices.ContainsFunc(s.Sinks, func(sink SinkStatus) bool { return sink.Problem != "" })
 }
 
 // Status reports on the named sinks. With no names it reports on the sinks of
-// Run or, if Run was not called, on all that have a consumer.
+// Run or, if Run was not called, on all that the server knows of.
 func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
-	stream, err := s.openStream(ctx)
+	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
+	defer cancel()
+	have, err := s.findAssets(ctx)
 	if err != nil {
 		return Status{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	consumers := map[string]*jetstream.ConsumerInfo{}
-	list := stream.ListConsumers(ctx)
-	for c := range list.Info() {
-		if c.Config.Metadata[metaSink] != "" {
-			consumers[c.Name] = c
-		}
+	if have.stream == nil {
+		return Status{}, s.whyNoStream()
 	}
-	dead, deadErr := s.countDead(ctx)
-	if err := errors.Join(list.Err(), deadErr); err != nil {
-		return Status{}, fmt.Errorf("list the sinks: %w", err)
+	states, err := loadStates(ctx, have)
+	if err != nil {
+		return Status{}, err
+	}
+	dead, err := s.countDead(ctx, have)
+	if err != nil {
+		return Status{}, err
+	}
+	now := serverTime(have.stream.CachedInfo())
+	if len(sinks) == 0 {
+		sinks = s.sinkNames()
 	}
 	if len(sinks) == 0 {
-		for _, w := range s.running() {
-			sinks = append(sinks, w.Name)
-		}
+		sinks = currentSinks(states)
 	}
-	if len(sinks) == 0 {
-		sinks = slices.Sorted(maps.Keys(consumers))
-	}
-	state := stream.CachedInfo().State
-	status := Status{
-		Stream: s.stream.Name, Messages: state.Msgs, Bytes: state.Bytes,
-		FirstSeq: state.FirstSeq, LastSeq: state.LastSeq, Sinks: []SinkStatus{},
-	}
+
+	status := s.streamStatus(ctx, have)
+	status.Sinks = []SinkStatus{}
 	for _, name := range sinks {
-		sink, err := s.sinkStatus(ctx, stream, name, consumers[name])
+		sink, err := s.sinkStatus(ctx, have, name, states[name])
 		if err != nil {
 			return Status{}, err
 		}
 		sink.DeadLetters = dead[name]
 		status.Sinks = append(status.Sinks, sink)
 	}
+	for _, name := range slices.Sorted(maps.Keys(states)) {
+		state := states[name]
+		switch {
+		case state.isRead(now) && state.StoreFull:
+			status.noteFull("the server's or the account's store is full, so the stream takes no events; ask for more storage, or shorten stream.max_age")
+		case !state.isRead(now) && !slices.Contains(sinks, name):
+			status.noteLeftover(Leftover{Name: name, Backlog: status.LastSeq - state.passed()})
+		}
+	}
 	return status, nil
 }
 
+func (s *Shipper) whyNoStream() error {
+	advice := `"slogtrail run" creates it`
+	for _, stats := range s.Stats() {
+		advice = cmp.Or(stats.Error, advice)
+	}
+	return fmt.Errorf("stream %s: %w; %s", s.stream.Name, jetstream.ErrStreamNotFound, advice)
+}
+
+func (s *Status) noteLeftover(l Leftover) {
+	s.Leftovers = append(s.Leftovers, l)
+	s.Warnings = append(s.Warnings, fmt.Sprintf("%s is a leftover: no running shipper has that sink, and it has not passed %d of the messages; "+
+		`if it was renamed or removed for good, run "nats consumer rm %s %s"`, l.Name, l.Backlog, s.Stream, l.Name))
+}
+
+// currentSinks returns the sinks that each shipper ran when it was last seen, also those that never attached.
+func currentSinks(states map[string]*savedState) []string {
+	latest := map[string]*savedState{} // by shipper
+	var names []string
+	for name, state := range states {
+		switch other := latest[state.Shipper]; {
+		case state.Shipper == "": // of the first release
+			names = append(names, name)
+		case other == nil || state.Seen.After(other.Seen):
+			latest[state.Shipper] = state
+		}
+	}
+	for _, state := range latest {
+		names = append(names, strings.Fields(state.Sinks)...)
+	}
+	slices.Sort(names)
+	return slices.Compact(names)
+}
+
 // countDead returns the number of dead letters by sink.
-func (s *Shipper) countDead(ctx context.Context) (map[string]uint64, error) {
-	stream, err := s.js.Stream(ctx, s.stream.deadName())
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		return map[string]uint64{}, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	info, err := stream.Info(ctx, jetstream.WithSubjectFilter(s.stream.deadSubject("*")))
-	if err != nil {
-		return nil, err
-	}
+func (s *Shipper) countDead(ctx context.Context, have assets) (map[string]uint64, error) {
 	counts := map[string]uint64{}
+	if have.dead == nil {
+		return counts, nil
+	}
+	info, err := have.dead.Info(ctx, jetstream.WithSubjectFilter(s.stream.deadSubject("*")))
+	if err != nil {
+		return nil, fmt.Errorf("count the dead letters: %w", err)
+	}
 	for subject, n := range info.State.Subjects {
 		counts[strings.TrimPrefix(subject, s.stream.deadSubject(""))] = n
 	}
 	return counts, nil
 }
 
-// sinkStatus works from the server alone, so it serves for a sink that another process ships.
-// The consumer c is nil if the sink has none.
-func (s *Shipper) sinkStatus(ctx context.Context, stream jetstream.Stream, name string, c *jetstream.ConsumerInfo) (SinkStatus, error) {
-	state := &savedState{}
-	kv, err := s.js.KeyValue(ctx, s.stream.bucket())
-	if err == nil {
-		state, err = loadState(ctx, kv, name)
-	}
-	if err != nil && !errors.Is(err, jetstream.ErrBucketNotFound) {
-		return SinkStatus{}, err
-	}
-	info := stream.CachedInfo()
-	// The furthest of what the stream, the saved state and the consumer say.
-	at := beginning(info).Seq
-	if !info.Created.After(state.Position.Stored) { // else the state is of an earlier stream
-		at = max(at, state.Position.Seq)
-	}
-	if c != nil {
-		at = max(at, c.AckFloor.Stream)
-	}
-	status := SinkStatus{Name: name, Error: state.Error, Verified: state.Verified, Backlog: info.State.LastSeq - min(at, info.State.LastSeq)}
-	for _, st := range s.Stats() {
-		if st.Name == name && !st.Standby { // fresher than the saved state
-			status.Error = st.Error
-		}
-	}
-	stored, err := storedAt(ctx, stream, at+1)
-	if err != nil || stored.IsZero() {
-		return status, err
-	}
-	now := beginning(info).Stored // by the server's clock
-	age := max(now.Sub(stored), 0)
-	status.OldestAgeSeconds = age.Seconds()
-	status.Stuck = status.Error != "" || age > stuckAfter && now.Sub(state.Moved) > stuckAfter
-	return status, nil
-}
+// serverTime returns when the server gave the information, by its own clock.
+func serverTime(info *jetstream.StreamInfo) time.Time { return beginning(info).Stored }

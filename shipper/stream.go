@@ -1,7 +1,6 @@
 package shipper
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,99 +10,95 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/text"
 )
 
 // Stream names the stream and says how to create it. One that exists is never altered.
 type Stream struct {
-	Name     string        // default AUDIT
-	Prefix   string        // of its subjects; default audit
-	MaxAge   time.Duration // default 30 days; negative for no limit
-	MaxBytes int64         // default: the server's limit
-	Replicas int           // default 1
-	Compress bool          // with S2, which saves disk and costs speed
+	Name   string        // default AUDIT
+	Prefix string        // of its subjects; default audit
+	MaxAge time.Duration // default 30 days; negative for no limit
+	// MaxBytes is cut to what the server can give. The default is three quarters of
+	// that if it is known, and else no limit.
+	MaxBytes int64
+	Replicas int  // default 1
+	Compress bool // with S2, which saves disk and costs speed
 }
 
 func (s Stream) deadName() string               { return s.Name + "_DEAD" }
 func (s Stream) deadSubject(sink string) string { return s.Prefix + "_dead." + sink }
 func (s Stream) bucket() string                 { return s.Name + "_SINKS" }
 
+// Differences describes each limit that s sets and that the existing stream does not have.
+func (s Stream) Differences(actual Status) []string {
+	return s.differences(int64(actual.MaxBytes), time.Duration(actual.MaxAgeSeconds*float64(time.Second)))
+}
+
+func (s Stream) differences(maxBytes int64, maxAge time.Duration) (found []string) {
+	const format = `stream.%s is %s in the configuration, but %s on the server; "slogtrail stream apply" changes it there`
+	if s.MaxBytes != 0 && max(s.MaxBytes, 0) != max(maxBytes, 0) {
+		found = append(found, fmt.Sprintf(format, "max_bytes", text.SizeLimit(s.MaxBytes), text.SizeLimit(maxBytes)))
+	}
+	if s.MaxAge != 0 && (max(s.MaxAge, 0)-maxAge).Abs() > time.Millisecond {
+		found = append(found, fmt.Sprintf(format, "max_age", text.AgeLimit(s.MaxAge), text.AgeLimit(maxAge)))
+	}
+	return found
+}
+
 // openStream returns the stream as it is now.
 func (s *Shipper) openStream(ctx context.Context) (jetstream.Stream, error) {
-	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
-	defer cancel()
-	stream, err := s.js.Stream(ctx, s.stream.Name)
-	if errors.Is(err, jetstream.ErrStreamNotFound) {
+	stream, err := s.findStream(ctx, s.stream.Name)
+	if err == nil && stream == nil {
 		return nil, fmt.Errorf(`stream %s: %w; "slogtrail run" creates it`, s.stream.Name, jetstream.ErrStreamNotFound)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("look up stream %s: %w", s.stream.Name, err)
-	}
-	return stream, nil
+	return stream, err
 }
 
-// prepare creates what is missing: the stream, the dead letters and the sinks' state.
-func (s *Shipper) prepare(ctx context.Context) (jetstream.KeyValue, error) {
-	s.setup.Lock()
-	defer s.setup.Unlock()
+// findStream returns nil if there is no such stream.
+func (s *Shipper) findStream(ctx context.Context, name string) (jetstream.Stream, error) {
 	ctx, cancel := context.WithTimeout(ctx, requestTimeout)
 	defer cancel()
-	compression := jetstream.NoCompression
-	if s.stream.Compress {
-		compression = jetstream.S2Compression
-	}
-	stream, err := s.ensure(ctx, jetstream.StreamConfig{
-		Name: s.stream.Name, Description: "slogtrail audit events", Subjects: []string{s.stream.Prefix + ".>"},
-		MaxAge: max(0, cmp.Or(s.stream.MaxAge, 30*24*time.Hour)), MaxBytes: cmp.Or(s.stream.MaxBytes, -1),
-		Replicas: s.stream.Replicas, Discard: jetstream.DiscardNew, DenyDelete: true, DenyPurge: true,
-		Compression: compression, AllowAtomicPublish: natsconn.ServerAtLeast(s.nc, 2, 12, 1),
-	})
-	if err != nil {
-		return nil, err
-	}
-	config := stream.CachedInfo().Config
-	if !s.warned {
-		s.warned = true
-		for _, risk := range risks(config, s.stream.Prefix) {
-			s.log.Warn("the stream has a setting that can lose events", "stream", config.Name, "setting", risk)
-		}
-	}
-	if _, err := s.ensureDead(ctx, config.Replicas); err != nil {
-		return nil, err
-	}
-	kv, err := s.js.KeyValue(ctx, s.stream.bucket())
-	if errors.Is(err, jetstream.ErrBucketNotFound) {
-		kv, err = s.js.CreateKeyValue(ctx, jetstream.KeyValueConfig{
-			Bucket: s.stream.bucket(), Description: "slogtrail sinks: positions and leases", Replicas: config.Replicas,
-		})
-	}
-	if err != nil {
-		return nil, fmt.Errorf("open bucket %s: %w", s.stream.bucket(), err)
-	}
-	return kv, nil
-}
-
-func (s *Shipper) ensureDead(ctx context.Context, replicas int) (jetstream.Stream, error) {
-	return s.ensure(ctx, jetstream.StreamConfig{
-		Name: s.stream.deadName(), Description: "slogtrail dead letters", Subjects: []string{s.stream.deadSubject("*")},
-		Replicas: replicas, Discard: jetstream.DiscardNew,
-	})
-}
-
-// ensure returns a stream, which it creates if it is missing and never alters.
-func (s *Shipper) ensure(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
-	stream, err := s.js.Stream(ctx, config.Name)
+	stream, err := s.js.Stream(ctx, name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = s.js.CreateStream(ctx, config)
+		return nil, nil
 	}
 	if err != nil {
-		return nil, fmt.Errorf("open stream %s: %w", config.Name, err)
+		return nil, fmt.Errorf("look up stream %s: %w", name, s.advise(err))
 	}
 	return stream, nil
+}
+
+var errWorkQueue = errors.New("it is a work queue, which gives each message to one reader and then deletes it; " +
+	"ask for a stream with limits retention")
+
+// checkReadable refuses a stream that a reader would do harm to, or find nothing in.
+func (s Stream) checkReadable(c jetstream.StreamConfig) error {
+	switch {
+	case c.Retention == jetstream.WorkQueuePolicy:
+		return fmt.Errorf("stream %s: %w", c.Name, errWorkQueue)
+	case c.Mirror == nil && c.Sources == nil && !c.Sealed && c.SubjectTransform == nil && !slices.ContainsFunc(c.Subjects, s.takesEvents):
+		return fmt.Errorf("stream %s: no subject starts with the prefix %s; check stream.name and stream.prefix", c.Name, s.Prefix)
+	}
+	return nil
+}
+
+// takesEvents reports whether a subject with wildcards covers any that starts with the prefix.
+func (s Stream) takesEvents(subject string) bool {
+	for word := range strings.SplitSeq(s.Prefix, ".") {
+		var first string
+		first, subject, _ = strings.Cut(subject, ".")
+		if first == ">" {
+			return true
+		}
+		if first != word && first != "*" {
+			return false
+		}
+	}
+	return subject != ""
 }
 
 // risks describes the settings of an existing stream that can lose events.
-func risks(c jetstream.StreamConfig, prefix string) (found []string) {
+func risks(c jetstream.StreamConfig) (found []string) {
 	for _, r := range []struct {
 		present bool
 		text    string
@@ -116,10 +111,6 @@ func risks(c jetstream.StreamConfig, prefix string) (found []string) {
 		{c.PersistMode == jetstream.AsyncPersistMode, "async persist mode: events are acknowledged before they are written"},
 		{c.NoAck, "no_ack: producers never learn that an event is stored"},
 		{!c.DenyDelete || !c.DenyPurge, "deletes or purges are allowed"},
-		{
-			c.Mirror == nil && c.Sources == nil && !slices.ContainsFunc(c.Subjects, func(s string) bool { return strings.HasPrefix(s, prefix+".") }),
-			"no subject starts with the prefix " + prefix,
-		},
 	} {
 		if r.present {
 			found = append(found, r.text)

@@ -1,6 +1,7 @@
 package shipper
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -35,16 +36,28 @@ type worker struct {
 
 	hurry chan struct{} // someone waits, so the next batch need not keep its interval
 
+	setbacks     setbacks
 	lastAccepted *Event
 	sinkReturned <-chan struct{} // closed when the latest call of the sink has returned
 
-	mu    sync.Mutex
-	stats SinkStats
-	at    Position
-	moved time.Time // when at last changed
+	mayEndRun   bool // it was given to Run, not to Add
+	stopAndWait func()
+
+	mu          sync.Mutex
+	stats       SinkStats // its Error is that of delivery
+	attachError string
+	at          Position
 }
 
-func newWorker(s *Shipper, r Route) *worker {
+// newWorker returns a worker for a route that is sound, and whose name none of the others has.
+func (s *Shipper) newWorker(route Route, others []*worker) (*worker, error) {
+	r, err := route.checked()
+	if err != nil {
+		return nil, fmt.Errorf("shipper: %w", err)
+	}
+	if named(others, r.Name) != nil {
+		return nil, fmt.Errorf("shipper: two sinks are named %q", r.Name)
+	}
 	longest := time.Minute
 	if r.isStore() { // there is no remote party to spare
 		longest = 4 * time.Second
@@ -52,7 +65,7 @@ func newWorker(s *Shipper, r Route) *worker {
 	return &worker{
 		Shipper: s, Route: r, log: s.log.With("sink", r.Name), stats: SinkStats{Name: r.Name},
 		pause: newBackoff(500*time.Millisecond, longest), hurry: make(chan struct{}, 1),
-	}
+	}, nil
 }
 
 func newBackoff(first, longest time.Duration) *backoff.ExponentialBackOff {
@@ -68,7 +81,18 @@ func (w *worker) update(change func(*SinkStats)) {
 func (w *worker) snapshot() (SinkStats, Position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.stats, w.at
+	stats := w.stats
+	stats.Error = cmp.Or(w.attachError, stats.Error)
+	return stats, w.at
+}
+
+func (w *worker) setAttachError(err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.attachError = ""
+	if err != nil {
+		w.attachError = err.Error()
+	}
 }
 
 // verification returns the zero value for a sink that does not verify itself.
@@ -83,45 +107,77 @@ func (w *worker) moveTo(p Position) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.at = p
-	w.moved = time.Now()
 }
 
 // shipUntilStopped attaches and ships, over and over. It returns nil when ctx
 // ends, and an error for what no further attempt can mend.
 func (w *worker) shipUntilStopped(ctx context.Context) error {
-	// Fewer failures in a row than this may be only a restart or an election.
-	const reportAt = 3
 	pause := newBackoff(50*time.Millisecond, 2*time.Second)
-	failures := 0
 	everAttached := false
 	for {
 		a, err := w.attach(ctx)
 		if err == nil {
-			if failures >= reportAt {
-				w.log.Info("attached to the stream")
-			}
-			failures = 0
 			everAttached = true
-			pause.Reset()
+			w.Past = nil // this server knows the sink now
+			if w.setbacks.briefAttachments < reportAt {
+				w.noteAttached()
+			}
 			err = a.ship(ctx)
 			w.log.Debug("detached from the stream", "cause", err)
+			if a.lasted {
+				pause.Reset()
+			} else {
+				w.setbacks.briefAttachments++
+			}
 		}
+		// Once the sink has run, these are no reason to stop the others.
+		isHopeless := errors.Is(err, ErrNameTaken) || errors.Is(err, errWorkQueue)
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // asked to stop
-		case errors.Is(err, ErrNameTaken) && !everAttached: // later, it is no reason to stop the other sinks
+		case isHopeless && w.mayEndRun && !everAttached:
 			return fmt.Errorf("sink %q: %w", w.Name, err)
 		case w.nc.IsClosed():
 			return errors.Join(nats.ErrConnectionClosed, w.nc.LastError())
 		}
-		failures++
-		if failures == reportAt {
-			w.log.Warn("cannot attach to the stream; still trying", "error", err)
-		}
+		w.noteSetback(err)
 		if !sleep(ctx, pause.NextBackOff()) {
 			return nil
 		}
 	}
+}
+
+// setbacks is what has gone wrong with attaching since it last worked.
+type setbacks struct {
+	failures         int
+	briefAttachments int    // those that ended before their first check
+	reported         string // the error that was logged last
+	reportedAt       time.Time
+}
+
+// Fewer setbacks in a row than this may be only a restart or an election.
+const reportAt = 3
+
+// noteSetback logs a lasting failure to attach once, and again when its cause has changed.
+func (w *worker) noteSetback(err error) {
+	const leastPause = 10 * time.Second // for causes whose text differs each time
+	w.setAttachError(err)
+	s := &w.setbacks
+	s.failures++
+	isLasting := max(s.failures, s.briefAttachments) >= reportAt
+	if isLasting && s.reported != err.Error() && time.Since(s.reportedAt) > leastPause {
+		w.log.Warn("cannot attach to the stream; still trying", "error", err)
+		s.reported = err.Error()
+		s.reportedAt = time.Now()
+	}
+}
+
+func (w *worker) noteAttached() {
+	if w.setbacks.reported != "" {
+		w.log.Info("attached to the stream")
+	}
+	w.setbacks = setbacks{briefAttachments: w.setbacks.briefAttachments}
+	w.setAttachError(nil)
 }
 
 // callSink runs f, a method of the sink, so that neither a panic nor a hang in it

@@ -39,6 +39,23 @@ func CheckPattern(pattern string) error {
 	return nil
 }
 
+// ReadyAliases leads from each alias of a ready action to the name under which its events are stored.
+var ReadyAliases = map[string]string{
+	"key.create":                     "api_key.create",
+	"key.revoke":                     "api_key.revoke",
+	"key.scope_change":               "api_key.scope_change",
+	"key.debug_toggle":               "api_key.debug_toggle",
+	"key.rate_limit_override_change": "api_key.rate_limit_override_change",
+	"operator.allow":                 "http.request",
+	"operator.deny":                  "http.request",
+}
+
+// MatchAction is MatchPattern for a filter, in which an alias stands for its action too. It
+// still matches its own name, which another catalog may have as an action.
+func MatchAction(pattern, name string) bool {
+	return MatchPattern(pattern, name) || name != "" && ReadyAliases[pattern] == name
+}
+
 // MatchPattern reports whether name fits the pattern.
 func MatchPattern(pattern, name string) bool {
 	head, pattern, hasStar := strings.Cut(pattern, "*")

@@ -109,11 +109,14 @@ func (f *Filter) addValue(c Column, text string) error {
 		switch {
 		case value == "":
 			continue
-		case len(f.Any[c]) == maxValues:
+		case len(f.Any[c]) >= maxValues:
 			return fmt.Errorf("more than %d values", maxValues)
 		case c == Action:
 			if err := event.CheckPattern(value); err != nil {
 				return err
+			}
+			if action, isAlias := event.ReadyAliases[value]; isAlias {
+				f.Any[c] = append(f.Any[c], action)
 			}
 		case c == Outcome:
 			value = event.Outcome(value)

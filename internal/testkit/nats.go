@@ -4,7 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"net"
+	"os"
+	"path/filepath"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -33,6 +36,32 @@ func NewNATS(t testing.TB) *Broker {
 	}}
 	t.Cleanup(n.Stop)
 	return n
+}
+
+// Configure applies the text of a configuration file, but for the address and the store's directory.
+func (n *Broker) Configure(text string) *Broker {
+	n.t.Helper()
+	file := filepath.Join(n.t.TempDir(), "nats.conf")
+	Check(n.t, os.WriteFile(file, []byte(text), 0o600))
+	options, err := server.ProcessConfigFile(file)
+	Check(n.t, err)
+	options.Host, options.Port = n.Options.Host, n.Options.Port
+	options.StoreDir = n.Options.StoreDir
+	options.NoSigs = true
+	n.Options = options
+	return n
+}
+
+// Fill publishes events until the stream refuses one, and returns those that it took.
+func (c *Client) Fill(run *Run) (stored []string) {
+	for {
+		event := run.Next(Msg(strings.Repeat("x", 2000)))
+		if _, err := c.Publish(context.Background(), "audit.api.success.auth.login", []byte(event)); err != nil {
+			run.Seq--
+			return stored
+		}
+		stored = append(stored, event)
+	}
 }
 
 // Start starts the server.

@@ -1,0 +1,122 @@
+package shipper
+
+import (
+	"cmp"
+	"context"
+	"time"
+)
+
+// stuckAfter is how long events may wait on a sink that neither moves nor fails.
+const stuckAfter = time.Minute
+
+// SinkStatus is how far behind one sink is.
+type SinkStatus struct {
+	Name string `json:"name"`
+	// Problem is empty while all is well.
+	Problem SinkProblem `json:"problem,omitempty"`
+	// Backlog counts the messages that the sink has yet to pass, before its filter.
+	Backlog          uint64  `json:"backlog"`
+	OldestAgeSeconds float64 `json:"oldestAgeSeconds"`
+	DeadLetters      uint64  `json:"deadLetters"`
+	// Error is why it fails now.
+	Error string `json:"error,omitempty"`
+	// Stuck says that events wait, and the sink fails or has not moved for a minute.
+	Stuck bool `json:"stuck"`
+	// Stopped says that its shipper was stopped in good order. That is no problem until events wait.
+	Stopped bool `json:"stopped,omitempty"`
+	// Verified is for an archive, once it has been verified.
+	Verified Verification `json:"verified,omitzero"`
+}
+
+// SinkProblem is what is wrong with a sink.
+type SinkProblem string
+
+// The problems of a sink. The first that fits counts.
+const (
+	NeverAttached SinkProblem = "never_attached" // no shipper has ever read the stream for it
+	NotAttached   SinkProblem = "not_attached"   // none does now
+	Failing       SinkProblem = "failing"        // the latest attempt failed
+	NotMoving     SinkProblem = "not_moving"     // events have waited for a minute, in which it took none
+	Faulty        SinkProblem = "faulty"         // its latest verification found a fault
+)
+
+// sinkStatus can work from the server alone, so it serves for a sink that another process ships.
+// The state is nil if the sink has no consumer of its own.
+func (s *Shipper) sinkStatus(ctx context.Context, have assets, name string, state *savedState) (SinkStatus, error) {
+	var whyNot error
+	if state == nil {
+		_, whyNot = findConsumer(ctx, have.stream, name)
+		var err error
+		state, err = loadState(ctx, have, name, nil)
+		if err != nil {
+			return SinkStatus{}, err
+		}
+	}
+	info := have.stream.CachedInfo()
+	now := serverTime(info)
+	at := state.passed()
+	status := SinkStatus{Name: name, Verified: state.Verified, Stopped: state.Stopped, Backlog: info.State.LastSeq - at}
+	isRead := state.isRead(now)
+	if isRead { // else its error is history
+		status.Error = state.Error
+	} else if whyNot != nil {
+		status.Error = whyNot.Error()
+	}
+	if w := named(s.running(), name); w != nil {
+		if stats, _ := w.snapshot(); !stats.Standby { // fresher than the saved state
+			isRead = stats.Attached
+			status.Error = stats.Error
+			status.Stopped = status.Stopped && !isRead && stats.Error == ""
+		}
+	}
+
+	if status.Backlog > 0 {
+		stored, err := storedAt(ctx, have.stream, at+1)
+		if err != nil {
+			return status, err
+		}
+		// If that message was deleted, the next is no older than the sink's last move.
+		age := max(now.Sub(cmp.Or(stored, state.lastMoved(), now)), 0)
+		status.OldestAgeSeconds = age.Seconds()
+		status.Stuck = status.Error != "" || age > stuckAfter && now.Sub(state.lastMoved()) > stuckAfter
+	}
+	status.Problem = status.problem(isRead, state.consumer != nil || !state.Start.Stored.IsZero())
+	return status, nil
+}
+
+func (s SinkStatus) problem(isRead, wasRead bool) SinkProblem {
+	switch {
+	case !isRead && !wasRead:
+		return NeverAttached
+	case !isRead && (!s.Stopped || s.Backlog > 0):
+		return NotAttached
+	case s.Error != "":
+		return Failing
+	case s.Stuck:
+		return NotMoving
+	case s.Verified.Faults > 0:
+		return Faulty
+	}
+	return ""
+}
+
+// passed returns the last message that the sink needs no more: the furthest of what the
+// stream, the saved state and the consumer say.
+func (state *savedState) passed() uint64 {
+	info := state.stream.CachedInfo()
+	at := beginning(info).Seq
+	if !info.Created.After(state.Position.Stored) { // else the state is of an earlier stream
+		at = max(at, state.Position.Seq)
+	}
+	if state.consumer != nil {
+		at = max(at, state.consumer.AckFloor.Stream)
+	}
+	return min(at, info.State.LastSeq)
+}
+
+func (state *savedState) lastMoved() time.Time {
+	if c := state.consumer; c != nil && c.AckFloor.Last != nil && c.AckFloor.Last.After(state.Moved) {
+		return *c.AckFloor.Last
+	}
+	return state.Moved
+}
