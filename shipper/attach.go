@@ -93,7 +93,7 @@ func (a *attachment) checkOwner() error {
 	if owner == "" || owner == a.checkpoint.Identity {
 		return nil
 	}
-	if !a.checkpoint.Rebuildable {
+	if !a.isRebuildable() {
 		return fmt.Errorf("%w (%s): point the sink back at that one, or give this one another name", ErrNameTaken, owner)
 	}
 	// What can be rebuilt is not worth stopping the other sinks for, so these errors are not ErrNameTaken.

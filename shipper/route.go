@@ -73,6 +73,11 @@ func (r *Route) isStore() bool {
 	return ok
 }
 
+func (r *Route) isRebuildable() bool {
+	store, ok := r.Sink.(rebuildable)
+	return ok && r.isStore() && store.Rebuildable()
+}
+
 // admit reports whether the route gets e. If so, it removes a payload that the route has not asked for.
 func (r *Route) admit(e *Event) bool {
 	if !r.Filter.Match(e) {

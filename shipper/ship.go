@@ -75,7 +75,7 @@ func (a *attachment) deliverAll(ctx context.Context, source *batcher, start Posi
 // awaitBatch keeps an eye on a store that can be rebuilt while there is nothing to write.
 // Otherwise one that was lost or set back would pass for whole until the next event.
 func (a *attachment) awaitBatch(ctx context.Context, source *batcher) (*pendingBatch, error) {
-	if !a.checkpoint.Rebuildable {
+	if !a.isRebuildable() {
 		return source.awaitBatch(ctx)
 	}
 	for {

@@ -19,7 +19,7 @@ type Sink interface {
 // together with the events. It also gets batches with no events, and payloads.
 // It must not refuse events.
 //
-// A store may have any of these methods too, as the archive does:
+// A store may have any of these methods too, as the archive and the index do:
 //
 //	// BatchInterval is the default of Limits.Interval.
 //	BatchInterval() time.Duration
@@ -27,6 +27,10 @@ type Sink interface {
 //	Rewound(context.Context) error
 //	// Verification is shown by Shipper.Status. It must return at once.
 //	Verification() Verification
+//	// Rebuildable says that the store is only a view of the trail. If it is lost, an empty
+//	// one may take its name, and its name being taken stops no other sink. While no events
+//	// come, the shipper reads its checkpoint every few seconds.
+//	Rebuildable() bool
 type Store interface {
 	Sink
 	// Checkpoint says which store this is and how far it has got.
@@ -35,9 +39,10 @@ type Store interface {
 
 // The optional methods of a [Store].
 type (
-	paced      interface{ BatchInterval() time.Duration }
-	rewindable interface{ Rewound(context.Context) error }
-	verified   interface{ Verification() Verification }
+	paced       interface{ BatchInterval() time.Duration }
+	rewindable  interface{ Rewound(context.Context) error }
+	verified    interface{ Verification() Verification }
+	rebuildable interface{ Rebuildable() bool }
 )
 
 // Verification is the result of a store's latest check of all that it holds.
@@ -57,10 +62,6 @@ type Checkpoint struct {
 	Position Position
 	// Shared says that other shippers can reach the store, so one must be chosen.
 	Shared bool
-	// Rebuildable says that the store is only a view of the trail, as an index is. If it is
-	// lost, an empty one may take its name, and its name being taken stops no other sink.
-	// While no events come, the shipper reads its checkpoint every few seconds.
-	Rebuildable bool
 }
 
 // ErrPositionChanged is how a store refuses a batch whose After is not the position that it

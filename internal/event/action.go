@@ -3,6 +3,7 @@ package event
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -39,21 +40,32 @@ func CheckPattern(pattern string) error {
 	return nil
 }
 
-// ReadyAliases leads from each alias of a ready action to the name under which its events are stored.
-var ReadyAliases = map[string]string{
-	"key.create":                     "api_key.create",
-	"key.revoke":                     "api_key.revoke",
-	"key.scope_change":               "api_key.scope_change",
-	"key.debug_toggle":               "api_key.debug_toggle",
-	"key.rate_limit_override_change": "api_key.rate_limit_override_change",
-	"operator.allow":                 "http.request",
-	"operator.deny":                  "http.request",
+// readyAliases has each alias of a ready action, and the name under which its events are stored.
+var readyAliases = []struct{ alias, action string }{
+	{"key.create", "api_key.create"},
+	{"key.revoke", "api_key.revoke"},
+	{"key.scope_change", "api_key.scope_change"},
+	{"key.debug_toggle", "api_key.debug_toggle"},
+	{"key.rate_limit_override_change", "api_key.rate_limit_override_change"},
+	{"operator.allow", "http.request"},
+	{"operator.deny", "http.request"},
+}
+
+// AliasedActions returns the ready actions that a filter's pattern means by their aliases.
+// A pattern that starts with * means none: *.deny does not ask for every http.request.
+func AliasedActions(pattern string) (actions []string) {
+	for _, a := range readyAliases {
+		if pattern != "" && pattern[0] == a.alias[0] && MatchPattern(pattern, a.alias) {
+			actions = append(actions, a.action)
+		}
+	}
+	return actions
 }
 
 // MatchAction is MatchPattern for a filter, in which an alias stands for its action too. It
 // still matches its own name, which another catalog may have as an action.
 func MatchAction(pattern, name string) bool {
-	return MatchPattern(pattern, name) || name != "" && ReadyAliases[pattern] == name
+	return MatchPattern(pattern, name) || slices.Contains(AliasedActions(pattern), name)
 }
 
 // MatchPattern reports whether name fits the pattern.

@@ -115,9 +115,7 @@ func (f *Filter) addValue(c Column, text string) error {
 			if err := event.CheckPattern(value); err != nil {
 				return err
 			}
-			if action, isAlias := event.ReadyAliases[value]; isAlias {
-				f.Any[c] = append(f.Any[c], action)
-			}
+			f.Any[c] = append(f.Any[c], event.AliasedActions(value)...)
 		case c == Outcome:
 			value = event.Outcome(value)
 			if value == "" {

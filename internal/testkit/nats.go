@@ -52,18 +52,6 @@ func (n *Broker) Configure(text string) *Broker {
 	return n
 }
 
-// Fill publishes events until the stream refuses one, and returns those that it took.
-func (c *Client) Fill(run *Run) (stored []string) {
-	for {
-		event := run.Next(Msg(strings.Repeat("x", 2000)))
-		if _, err := c.Publish(context.Background(), "audit.api.success.auth.login", []byte(event)); err != nil {
-			run.Seq--
-			return stored
-		}
-		stored = append(stored, event)
-	}
-}
-
 // Start starts the server.
 func (n *Broker) Start() *Broker {
 	n.t.Helper()
@@ -145,4 +133,20 @@ func (c *Client) Stored(stream string) (bodies []string) {
 		bodies = append(bodies, string(Must(messages.Next(jetstream.NextMaxWait(Patience))).Data()))
 	}
 	return bodies
+}
+
+// Fill publishes events until the stream keeps refusing them, and returns those that it took.
+// One refusal is not enough: a write to another stream can make the store full for a moment.
+func (c *Client) Fill(run *Run) (stored []string) {
+	for refusals := 0; refusals < 50; {
+		event := run.Next(Msg(strings.Repeat("x", 2000)))
+		if _, err := c.Publish(context.Background(), "audit.api.success.auth.login", []byte(event)); err != nil {
+			run.Seq--
+			refusals++
+		} else {
+			stored = append(stored, event)
+			refusals = 0
+		}
+	}
+	return stored
 }

@@ -45,6 +45,9 @@ func (x *Index) Write(ctx context.Context, b *shipper.Batch) error {
 	return x.db.Write(ctx, b)
 }
 
+// Rebuildable tells the shipper that an empty index may take the place of one that was lost; see [shipper.Store].
+func (x *Index) Rebuildable() bool { return x.db.Rebuildable() }
+
 // Checkpoint implements [shipper.Store].
 func (x *Index) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
 	return x.db.Checkpoint(ctx)

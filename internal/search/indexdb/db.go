@@ -8,15 +8,19 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
 // DefaultRetention is how long events stay in the index.
 const DefaultRetention = 90 * 24 * time.Hour
+
+const readers = 8
 
 // Options says where the index is: in the SQLite file Path, or at the PostgreSQL URL.
 type Options struct {
@@ -25,6 +29,9 @@ type Options struct {
 	Log       *slog.Logger
 	// Guest opens the index beside the shipper that owns it: with no lock and no retention.
 	Guest bool
+	// Patient opens a SQLite index also if its file is damaged or out of reach, as
+	// PostgreSQL need not be reachable. Each use then tries the file again.
+	Patient bool
 }
 
 // DB is an open index. It is safe for concurrent use.
@@ -32,16 +39,16 @@ type DB struct {
 	dialect       dialect
 	writer        *sql.DB
 	reader        *sql.DB
-	lock          io.Closer
+	file          *sqliteFile // nil for PostgreSQL
 	stopRetention func()
 
-	migrating sync.Mutex
+	preparing sync.Mutex
 	meta      atomic.Pointer[meta]
+	failing   atomic.Bool
 }
 
 type meta struct {
-	identity string
-	cursors  cipher.AEAD
+	cursors cipher.AEAD
 }
 
 // Open opens the index. PostgreSQL need not be reachable yet.
@@ -56,13 +63,15 @@ func Open(o Options) (*DB, error) {
 	default:
 		err = db.openSQLite(o.Path, !o.Guest)
 		if err == nil {
-			_, err = db.ready(context.Background())
+			err = db.tryFile(o.Patient)
 		}
 	}
 	if err != nil {
 		_ = db.Close()
 		return nil, fmt.Errorf("index %s: %w", cmp.Or(o.Path, "in PostgreSQL"), err)
 	}
+	db.reader.SetMaxOpenConns(readers)
+	db.reader.SetConnMaxLifetime(time.Minute) // one that is in use escapes startOver
 	if retention := cmp.Or(o.Retention, DefaultRetention); retention > 0 && !o.Guest {
 		ctx, cancel := context.WithCancel(context.Background())
 		var wg sync.WaitGroup
@@ -75,6 +84,45 @@ func Open(o Options) (*DB, error) {
 	return db, nil
 }
 
+// Probe reports whether a shipper could keep its index where o says. It creates and changes nothing.
+func Probe(ctx context.Context, o Options) (answer string, err error) {
+	db := &DB{stopRetention: func() {}}
+	defer db.Close()
+	if o.URL != "" {
+		if err := db.openPostgres(o.URL); err != nil {
+			return "", err
+		}
+		return db.probePostgres(ctx)
+	}
+	if _, err := os.Stat(o.Path); errors.Is(err, os.ErrNotExist) {
+		return "SQLite; the index is yet to be created", nil
+	}
+	if err := db.openSQLite(o.Path, false); err != nil {
+		return "", err
+	}
+	_, err = db.readSecret(ctx)
+	return "SQLite", db.advise(err)
+}
+
+func (db *DB) tryFile(patient bool) error {
+	_, err := db.ready(context.Background())
+	if patient && !errors.Is(err, fsutil.ErrLocked) { // a lock is no fault of the file: another shipper has it
+		return nil
+	}
+	return err
+}
+
+// startOver drops the connections and what was learned through them. After a failure they
+// may lead to a primary that was demoted, or to a file that is about to be replaced.
+func (db *DB) startOver() {
+	const idleByDefault = 2
+	db.meta.Store(nil)
+	for _, pool := range []*sql.DB{db.reader, db.writer} {
+		pool.SetMaxIdleConns(0)
+		pool.SetMaxIdleConns(idleByDefault)
+	}
+}
+
 // Close closes the index.
 func (db *DB) Close() error {
 	db.stopRetention()
@@ -84,8 +132,11 @@ func (db *DB) Close() error {
 			errs = append(errs, pool.Close())
 		}
 	}
-	if db.lock != nil {
-		errs = append(errs, db.lock.Close())
+	if db.file != nil {
+		db.preparing.Lock()
+		defer db.preparing.Unlock()
+		db.file.closed = true
+		errs = append(errs, db.file.release())
 	}
 	return errors.Join(errs...)
 }

@@ -8,8 +8,10 @@ import (
 	"crypto/sha256"
 	"database/sql"
 	_ "embed" // the migrations
+	"errors"
 	"fmt"
 
+	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/oklog/ulid/v2"
 )
 
@@ -22,24 +24,14 @@ var migrations = []string{firstMigration}
 // migrationLock is the advisory lock under which shippers that share a database take turns.
 const migrationLock = 0x736c6f67747261
 
-// ready migrates the database the first time that it can be reached.
+// ready migrates the database the first time that it can be reached, and again after startOver.
 func (db *DB) ready(ctx context.Context) (*meta, error) {
 	if m := db.meta.Load(); m != nil {
 		return m, nil
 	}
-	db.migrating.Lock()
-	defer db.migrating.Unlock()
-	var identity, secret string
-	err := db.transact(ctx, func(tx *sql.Tx) error {
-		if err := db.migrate(ctx, tx); err != nil {
-			return err
-		}
-		if _, err := tx.ExecContext(ctx, db.dialect.bind(
-			`INSERT INTO checkpoint (one, identity, secret) VALUES (1, ?, ?) ON CONFLICT DO NOTHING`), ulid.Make().String(), rand.Text()); err != nil {
-			return err
-		}
-		return tx.QueryRowContext(ctx, `SELECT identity, secret FROM checkpoint`).Scan(&identity, &secret)
-	})
+	db.preparing.Lock()
+	defer db.preparing.Unlock()
+	secret, err := db.prepare(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("prepare the index: %w", err)
 	}
@@ -48,13 +40,48 @@ func (db *DB) ready(ctx context.Context) (*meta, error) {
 	if err != nil {
 		return nil, err
 	}
-	m := &meta{identity: identity}
+	m := &meta{}
 	m.cursors, err = cipher.NewGCMWithRandomNonce(block)
 	if err != nil {
 		return nil, err
 	}
 	db.meta.Store(m)
 	return m, nil
+}
+
+// prepare returns the secret of the index's cursors. It writes only if it must, so that a role
+// needs the right to create tables only at the first start, and after an upgrade that migrates.
+func (db *DB) prepare(ctx context.Context) (secret string, err error) {
+	if db.file != nil {
+		if err := db.file.claim(); err != nil {
+			return "", err
+		}
+	}
+	secret, err = db.readSecret(ctx)
+	if _, unreachable := errors.AsType[*pgconn.ConnectError](err); err == nil || unreachable {
+		return secret, err
+	}
+	err = db.transact(ctx, func(tx *sql.Tx) error {
+		if err := db.migrate(ctx, tx); err != nil {
+			return err
+		}
+		if _, err := tx.ExecContext(ctx, db.dialect.bind(
+			`INSERT INTO checkpoint (one, identity, secret) VALUES (1, ?, ?) ON CONFLICT DO NOTHING`), ulid.Make().String(), rand.Text()); err != nil {
+			return err
+		}
+		return tx.QueryRowContext(ctx, `SELECT secret FROM checkpoint`).Scan(&secret)
+	})
+	return secret, err
+}
+
+// readSecret fails unless the index exists and has this release's schema.
+func (db *DB) readSecret(ctx context.Context) (secret string, err error) {
+	var version int
+	err = db.reader.QueryRowContext(ctx, `SELECT secret, (SELECT COALESCE(MAX(version), 0) FROM slogtrail_migrations) FROM checkpoint`).Scan(&secret, &version)
+	if err == nil && version != len(migrations) {
+		err = fmt.Errorf("its schema has version %d, and this release has %d", version, len(migrations))
+	}
+	return secret, err
 }
 
 func (db *DB) migrate(ctx context.Context, tx *sql.Tx) error {

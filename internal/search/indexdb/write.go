@@ -17,19 +17,41 @@ import (
 // writeTimeout keeps a database that has gone silent from holding a batch for ever.
 const writeTimeout = 2 * time.Minute
 
-// Checkpoint implements shipper.Store.
+// Checkpoint implements shipper.Store. It asks the database that takes the writes, not a copy of it.
 func (db *DB) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
+	const timeout = 15 * time.Second
 	own := shipper.Checkpoint{Shared: db.dialect.postgres}
-	err := db.each(ctx, sqlf(`SELECT identity, stream_seq, stream_time FROM checkpoint`), func(rows *sql.Rows) error {
-		var stored int64
-		err := rows.Scan(&own.Identity, &own.Position.Seq, &stored)
-		own.Identity = "index " + own.Identity
-		if stored != 0 {
-			own.Position.Stored = time.Unix(0, stored)
-		}
-		return err
+	var stored int64
+	err := db.asStore(ctx, timeout, func(ctx context.Context) error {
+		return db.writer.QueryRowContext(ctx, `SELECT identity, stream_seq, stream_time FROM checkpoint`).Scan(&own.Identity, &own.Position.Seq, &stored)
 	})
+	own.Identity = "index " + own.Identity
+	if stored != 0 {
+		own.Position.Stored = time.Unix(0, stored)
+	}
 	return own, err
+}
+
+// Rebuildable is the optional method of a shipper.Store.
+func (*DB) Rebuildable() bool { return true }
+
+// asStore runs f on the database that the path or URL leads to now.
+func (db *DB) asStore(ctx context.Context, timeout time.Duration, f func(context.Context) error) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	if db.fileIsReplaced() {
+		db.startOver()
+	}
+	_, err := db.ready(ctx)
+	if err == nil {
+		err = f(ctx)
+	}
+	// Also when a failure ends: searches may have made do with a copy meanwhile.
+	hadFailed := db.failing.Swap(err != nil)
+	if err != nil || hadFailed {
+		db.startOver()
+	}
+	return db.advise(err)
 }
 
 type table struct {
@@ -48,34 +70,48 @@ var eventColumns = func() []string {
 
 // Write implements shipper.Sink. Rows and checkpoint commit together.
 func (db *DB) Write(ctx context.Context, b *shipper.Batch) error {
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
-	if _, err := db.ready(ctx); err != nil {
-		return err
-	}
 	events, payloads := tabulate(b.Events)
-	err := db.transact(ctx, func(tx *sql.Tx) error {
-		// First, so that its row lock makes writers take turns: then events
-		// become visible in the order of n, which a tail depends on.
-		move := sqlf(`UPDATE checkpoint SET one = 1`)
-		if !b.End.Stored.IsZero() {
-			move.add(`, stream_seq = ?, stream_time = ?`, int64(b.End.Seq), b.End.Stored.UnixNano())
-		}
-		if _, err := tx.ExecContext(ctx, db.dialect.bind(move.String()), move.args...); err != nil {
-			return err
-		}
-		tables, err := db.payloadTables(ctx, tx, payloads)
-		for _, t := range append(tables, events) {
-			if err == nil {
-				err = db.insert(ctx, tx, t)
+	err := db.asStore(ctx, writeTimeout, func(ctx context.Context) error {
+		return db.transact(ctx, func(tx *sql.Tx) error {
+			// First, so that its row lock makes writers take turns: then events
+			// become visible in the order of n, which a tail depends on.
+			if err := db.moveCheckpoint(ctx, tx, b); err != nil {
+				return err
 			}
-		}
-		return err
+			tables, err := db.payloadTables(ctx, tx, payloads)
+			for _, t := range append(tables, events) {
+				if err == nil {
+					err = db.insert(ctx, tx, t)
+				}
+			}
+			return err
+		})
 	})
 	if err != nil {
 		return fmt.Errorf("write to the index: %w", err)
 	}
 	return nil
+}
+
+// moveCheckpoint compares the checkpoint as it moves it. A copy that has taken over may
+// lack the last batches, and to move on from there would leave a hole for good.
+func (db *DB) moveCheckpoint(ctx context.Context, tx *sql.Tx, b *shipper.Batch) error {
+	move := sqlf(`UPDATE checkpoint SET one = 1`)
+	if !b.End.Stored.IsZero() {
+		move.add(`, stream_seq = ?, stream_time = ?`, int64(b.End.Seq), b.End.Stored.UnixNano())
+	}
+	if !b.After.Stored.IsZero() {
+		move.add(` WHERE stream_seq = ? AND stream_time = ?`, int64(b.After.Seq), b.After.Stored.UnixNano())
+	}
+	result, err := tx.ExecContext(ctx, db.dialect.bind(move.String()), move.args...)
+	if err != nil {
+		return err
+	}
+	moved, err := result.RowsAffected()
+	if err == nil && moved == 0 {
+		return shipper.ErrPositionChanged
+	}
+	return err
 }
 
 // tabulate also returns the events that have a payload, by id. Of two with one id, the first counts.
@@ -159,25 +195,38 @@ func bit(b bool) int64 {
 
 // insert leaves rows alone that are there already.
 func (db *DB) insert(ctx context.Context, tx *sql.Tx, t *table) error {
-	if !db.dialect.postgres { // else the driver starts a goroutine for each row; the transaction still ends with ctx
-		ctx = context.WithoutCancel(ctx)
+	if len(t.values) == 0 {
+		return nil
 	}
-	row := "(" + placeholders(len(t.columns)) + ")"
-	var prepared *sql.Stmt
-	preparedFor := 0
-	for values := range slices.Chunk(t.values, db.dialect.rowsPerInsert*len(t.columns)) {
-		if rows := len(values) / len(t.columns); rows != preparedFor {
-			var err error
-			prepared, err = tx.PrepareContext(ctx, db.dialect.bind(fmt.Sprintf("INSERT INTO %s (%s) VALUES %s ON CONFLICT DO NOTHING", //nolint:sqlclosecheck // it ends with the transaction
-				t.name, strings.Join(t.columns, ", "), row+strings.Repeat(","+row, rows-1))))
-			preparedFor = rows
-			if err != nil {
-				return err
-			}
+	if !db.dialect.postgres {
+		return insertRowByRow(ctx, tx, t)
+	}
+	// Nothing is prepared: behind a pooler such as PgBouncer, the statement would stay on a connection that others get.
+	const rowsPerInsert = 200
+	for values := range slices.Chunk(t.values, rowsPerInsert*len(t.columns)) {
+		if _, err := tx.ExecContext(ctx, db.dialect.bind(t.insertion(len(values)/len(t.columns))), values...); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+func insertRowByRow(ctx context.Context, tx *sql.Tx, t *table) error {
+	ctx = context.WithoutCancel(ctx) // else the driver starts a goroutine for each row; the transaction still ends with ctx
+	prepared, err := tx.PrepareContext(ctx, t.insertion(1))
+	if err != nil {
+		return err
+	}
+	defer prepared.Close()
+	for values := range slices.Chunk(t.values, len(t.columns)) {
 		if _, err := prepared.ExecContext(ctx, values...); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func (t *table) insertion(rows int) string {
+	row := "(" + placeholders(len(t.columns)) + ")"
+	return fmt.Sprintf("INSERT INTO %s (%s) VALUES %s ON CONFLICT DO NOTHING", t.name, strings.Join(t.columns, ", "), row+strings.Repeat(","+row, rows-1))
 }

@@ -1,0 +1,89 @@
+package indexdb
+
+import (
+	"context"
+	"database/sql"
+	"database/sql/driver"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/stdlib"
+)
+
+// CheckURL reports whether text is a PostgreSQL URL. Its error never quotes it.
+func CheckURL(text string) error {
+	_, err := parseURL(text)
+	return err
+}
+
+func parseURL(text string) (*pgx.ConnConfig, error) {
+	config, err := pgx.ParseConfig(text)
+	if err != nil || !strings.HasPrefix(text, "postgres://") && !strings.HasPrefix(text, "postgresql://") {
+		return nil, errors.New("expected a URL such as postgres://user:password@host/database, with special characters percent-encoded")
+	}
+	return config, nil
+}
+
+func (db *DB) openPostgres(text string) error {
+	config, err := parseURL(text)
+	if err != nil {
+		return err
+	}
+	if config.ConnectTimeout == 0 {
+		config.ConnectTimeout = 5 * time.Second
+	}
+	// Planned for its values each time: which index is best depends on them. This also
+	// leaves no statement behind on a connection, which a pooler may hand to someone else.
+	config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	// Of the hosts in the URL, or behind its name, only one that takes writes will do.
+	writable := config.Copy()
+	writable.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+
+	db.dialect = postgres
+	db.writer = stdlib.OpenDB(*writable)
+	db.writer.SetMaxOpenConns(2)
+	db.reader = sql.OpenDB(orElse{stdlib.GetConnector(*writable), stdlib.GetConnector(*config)})
+	return nil
+}
+
+// orElse connects to the primary, or to any host while there is none, so that searches go on.
+type orElse struct {
+	driver.Connector
+	anyHost driver.Connector
+}
+
+func (c orElse) Connect(ctx context.Context) (driver.Conn, error) {
+	conn, err := c.Connector.Connect(ctx)
+	if err != nil {
+		return c.anyHost.Connect(ctx)
+	}
+	return conn, nil
+}
+
+func (db *DB) probePostgres(ctx context.Context) (answer string, err error) {
+	var version string
+	var exists, mayCreate bool
+	err = db.writer.QueryRowContext(ctx, `SELECT current_setting('server_version'), to_regclass('slogtrail_migrations') IS NOT NULL,
+		COALESCE(has_schema_privilege(current_schema(), 'CREATE'), false)`).Scan(&version, &exists, &mayCreate)
+	switch {
+	case err != nil:
+		return "", err
+	case !exists && !mayCreate:
+		return "", errors.New("the index does not exist yet, and the role may not create tables; grant it CREATE on the schema for the first start")
+	case !exists:
+		return "PostgreSQL " + version + "; the index is yet to be created", nil
+	}
+	if _, err := db.readSecret(ctx); err != nil {
+		return "", err
+	}
+	var mayWrite bool
+	err = db.writer.QueryRowContext(ctx, `SELECT has_table_privilege('checkpoint', 'UPDATE') AND bool_and(has_table_privilege(t, p))
+		FROM unnest(ARRAY['events', 'payloads', 'headers']) t, unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) p`).Scan(&mayWrite)
+	if err == nil && !mayWrite {
+		err = errors.New("the role may not write the index; grant it SELECT, INSERT, UPDATE and DELETE on its tables")
+	}
+	return "PostgreSQL " + version, err
+}
