@@ -85,12 +85,20 @@ func TestInteropMainJobWithNATS210(t *testing.T) {
 	mainJob(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}").up().url, "", nil, []nats.Option{})
 }
 
+// documentedBroker has the manual's configuration. Each user's password is its name and "-s3cret".
+func documentedBroker(t *testing.T, cert Cert) *broker {
+	local := strings.NewReplacer("cert.pem", `"`+cert.File+`"`, "key.pem", `"`+cert.KeyFile+`"`, "/var/lib/nats", "store")
+	b := newBroker(t, binary("nats-server"), local.Replace(string(Must(os.ReadFile("../docs/nats-server.conf")))))
+	for _, user := range []string{"billing", "shipper", "reader", "operator"} {
+		b.env = append(b.env, strings.ToUpper(user)+"_PASSWORD="+user+"-s3cret")
+	}
+	return b
+}
+
 func TestMainJobWithTLSAndLeastPrivilege(t *testing.T) {
 	t.Parallel()
 	cert := NewCert(t)
-	documented := strings.NewReplacer("cert.pem", `"`+cert.File+`"`, "key.pem", `"`+cert.KeyFile+`"`, "/var/lib/nats", "store").Replace(string(Must(os.ReadFile("../docs/nats-server.conf"))))
-	b := newBroker(t, binary("nats-server"), documented)
-	b.env = []string{"BILLING_PASSWORD=billing-s3cret", "SHIPPER_PASSWORD=shipper-s3cret"}
+	b := documentedBroker(t, cert)
 	billing := []nats.Option{nats.RootCAs(cert.File), nats.UserInfo("billing", "billing-s3cret")}
 	s := mainJob(t, b.up().url, fmt.Sprintf("nats: {user: shipper, password: shipper-s3cret, tls: {ca: %q}}\n", cert.File), billing, nil)
 	for _, command := range []string{"status", "deadletter list", "replay --sink hook --since 1h"} {

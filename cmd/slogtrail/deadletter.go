@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"iter"
 	"os"
+	"strconv"
 	"time"
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
+	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/redact"
 	"github.com/slogtrail/slogtrail/internal/text"
@@ -17,7 +19,8 @@ import (
 )
 
 func deadletterCommand() *cobra.Command {
-	return group("deadletter", "List or retry the messages that were set aside", deadletterListCommand(), deadletterRetryCommand())
+	return group("deadletter", "List, retry or remove the messages that were set aside",
+		deadletterListCommand(), deadletterRetryCommand(), deadletterRemoveCommand())
 }
 
 const deadletterSinkUsage = "only those of the sink `NAME`"
@@ -71,6 +74,47 @@ func deadletterRetryCommand() *cobra.Command {
 	}
 	where.addNATSFlags(cmd)
 	cmd.Flags().StringVar(&sink, "sink", "", deadletterSinkUsage)
+	return cmd
+}
+
+func deadletterRemoveCommand() *cobra.Command {
+	var where shipperFlags
+	var sink string
+	var all bool
+	cmd := &cobra.Command{
+		Use: "remove [SEQ...]", Aliases: []string{"rm"}, Short: "Delete dead letters for good",
+		Long: `Delete the dead letters with the given numbers, those of one sink, or all.
+
+The removal is logged as an audit.prune event. The messages themselves stay in
+the stream until its retention ends.`,
+		Example: "  slogtrail deadletter remove 4 7\n  slogtrail deadletter remove --sink siem",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			var seqs []uint64
+			for _, arg := range args {
+				seq, err := strconv.ParseUint(arg, 10, 64)
+				if err != nil {
+					return admin.Usagef(`%q is not a number from the column SEQ of "slogtrail deadletter list"`, arg)
+				}
+				seqs = append(seqs, seq)
+			}
+			if all && seqs != nil || !all && seqs == nil && sink == "" {
+				return admin.Usagef("expected numbers of dead letters, --sink NAME, or --all")
+			}
+			stream, err := where.connect()
+			if err != nil {
+				return err
+			}
+			defer stream.Close()
+			removed, err := stream.RemoveDeadLetters(cmd.Context(), sink, seqs)
+			if err == nil || removed > 0 {
+				warn("removed " + plural(removed, "dead letter"))
+			}
+			return err
+		},
+	}
+	where.addNATSFlags(cmd)
+	cmd.Flags().StringVar(&sink, "sink", "", deadletterSinkUsage)
+	cmd.Flags().BoolVar(&all, "all", false, "those of every sink")
 	return cmd
 }
 

@@ -22,12 +22,19 @@ func (where *shipperFlags) addNATSFlags(cmd *cobra.Command) {
 	where.addFlags(cmd)
 	cmd.Flags().StringVar(&where.NATS, "nats", "", "`URL` of an external NATS server (default $NATS_URL)")
 	cmd.Flags().StringVar(&where.Credentials, "creds", "", "NATS credentials `FILE` (default $NATS_CREDS)")
+	cmd.Flags().StringVar(&where.Domain, "js-domain", "", "the JetStream `DOMAIN` of the stream, behind a leaf node")
+	cmd.Flags().StringVar(&where.APIPrefix, "js-api-prefix", "", "the subject `PREFIX` of another account's JetStream API")
 }
 
 func (where *shipperFlags) load() (*config.Config, error) {
+	c, _, err := where.loadWithOrigin()
+	return c, err
+}
+
+func (where *shipperFlags) loadWithOrigin() (*config.Config, *config.Origin, error) {
 	where.File = cmp.Or(where.File, os.Getenv("SLOGTRAIL_CONFIG"))
-	c, err := config.Load(where.Flags)
-	return c, admin.Usage(err)
+	c, origin, err := config.LoadWithOrigin(where.Flags)
+	return c, origin, admin.Usage(err)
 }
 
 // admin loads the configuration, for a command that works beside the shipper.
@@ -36,7 +43,11 @@ func (where *shipperFlags) admin() (*admin.Admin, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &admin.Admin{Config: c, Stdout: os.Stdout, Log: diagnostics, Warn: warn}, nil
+	return newAdmin(c), nil
+}
+
+func newAdmin(c *config.Config) *admin.Admin {
+	return &admin.Admin{Config: c, Stdout: os.Stdout, Log: diagnostics, Warn: warn}
 }
 
 // connect loads the configuration and connects to its stream.

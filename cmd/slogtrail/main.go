@@ -18,7 +18,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/admin"
-	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 func main() {
@@ -38,10 +37,9 @@ const (
 // errFound ends a command that has printed the fault it found.
 var errFound = errors.New("a fault was found")
 
-var diagnostics = slog.New(slog.NewTextHandler(os.Stderr, nil))
-
 func execute(ctx context.Context) int {
 	started := false // until then, an error is cobra's and about the command line
+	var logging diagnosticFlags
 	root := &cobra.Command{
 		Use:   "slogtrail",
 		Short: "Ship, search and verify an audit trail",
@@ -52,14 +50,15 @@ fault, 2 wrong usage or configuration.`,
 		Version:      version(),
 		SilenceUsage: true, SilenceErrors: true,
 		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error {
-			err := cmd.ValidateRequiredFlags()
+			err := errors.Join(logging.apply(), cmd.ValidateRequiredFlags())
 			started = err == nil
 			return err
 		},
 	}
+	logging.addFlags(root)
 	root.AddCommand(
 		runCommand(), ingestCommand(), tailCommand(), queryCommand(), traceCommand(), statusCommand(),
-		replayCommand(), deadletterCommand(), verifyCommand(), pruneCommand(), keyCommand(), reindexCommand(),
+		streamCommand(), replayCommand(), deadletterCommand(), verifyCommand(), pruneCommand(), keyCommand(), reindexCommand(),
 		tokenCommand(), schemaCommand(), catalogCommand(), versionCommand(),
 	)
 	cmd, err := root.ExecuteContextC(ctx)
@@ -68,7 +67,7 @@ fault, 2 wrong usage or configuration.`,
 	}
 	if !errors.Is(err, errFound) {
 		for line := range strings.SplitSeq(strings.TrimSpace(err.Error()), "\n") {
-			warn(strings.ReplaceAll(line, "\t", "  "))
+			say(slog.LevelError, strings.ReplaceAll(line, "\t", "  "))
 		}
 	}
 	if !started {
@@ -79,8 +78,6 @@ fault, 2 wrong usage or configuration.`,
 	}
 	return exitFailed
 }
-
-func warn(text string) { fmt.Fprintln(os.Stderr, "slogtrail:", termtext.Escape(text)) }
 
 // group returns a command that only holds others.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {

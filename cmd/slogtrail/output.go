@@ -40,8 +40,13 @@ func (t table) row(cells ...any) {
 
 // progress shows a bar for a large job on a terminal, and else nothing.
 func progress(what string, bytes int64) *progressbar.ProgressBar {
+	return newBar(what, bytes, bytes > 16<<20)
+}
+
+// newBar returns a bar, which shows only on a terminal and if it is wanted.
+func newBar(what string, bytes int64, wanted bool) *progressbar.ProgressBar {
 	var out io.Writer = os.Stderr
-	visible := bytes > 16<<20 && termtext.IsTerminal(out)
+	visible := wanted && termtext.IsTerminal(out)
 	if !visible {
 		out = io.Discard
 	}
@@ -54,16 +59,6 @@ func progress(what string, bytes int64) *progressbar.ProgressBar {
 func removeBar(bar *progressbar.ProgressBar) {
 	_ = bar.Exit()
 	_ = bar.Clear()
-}
-
-func byteSize(n uint64) string {
-	units := []string{"B", "KiB", "MiB", "GiB", "TiB"}
-	size := float64(n)
-	for size >= 1024 && len(units) > 1 {
-		size /= 1024
-		units = units[1:]
-	}
-	return strings.TrimSuffix(fmt.Sprintf("%.1f", size), ".0") + " " + units[0]
 }
 
 func plural[N int | int64 | uint64](n N, noun string) string {

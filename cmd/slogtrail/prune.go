@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/admin"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/internal/text/when"
 )
 
@@ -60,7 +61,7 @@ func printPruned(p admin.Pruned, dryRun bool) {
 	fmt.Printf("%s: of what was stored before %s, %s ", p.Sink, p.Before.UTC().Format(time.RFC3339), verb)
 	switch {
 	case p.Archive != nil:
-		fmt.Printf("%s (%s)\n", plural(len(p.Archive.Files), "file"), byteSize(uint64(p.Archive.Bytes)))
+		fmt.Printf("%s (%s)\n", plural(len(p.Archive.Files), "file"), text.ByteSize(p.Archive.Bytes))
 		for _, file := range p.Archive.Files {
 			fmt.Println("  " + file)
 		}

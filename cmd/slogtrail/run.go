@@ -1,8 +1,6 @@
 package main
 
 import (
-	"context"
-	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
@@ -12,7 +10,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/app/daemon"
-	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 func runCommand() *cobra.Command {
@@ -21,13 +18,13 @@ func runCommand() *cobra.Command {
 	var replace []string
 	cmd := &cobra.Command{
 		Use: "run", Short: "Run the shipper", Args: cobra.NoArgs,
-		Long: `Run the shipper until SIGINT or SIGTERM.
+		Long: `Run the shipper until SIGINT or SIGTERM. SIGHUP reloads the configuration.
 
 With no flags it starts an embedded NATS server, the archive and the search
 index, and serves the API and the web page. Diagnostics go to standard error.`,
 		Example: "  slogtrail run\n  slogtrail run --config slogtrail.yaml --check --probe",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := where.load()
+			c, origin, err := where.loadWithOrigin()
 			if err != nil {
 				return err
 			}
@@ -44,7 +41,9 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 			}
 			// A reader of stdout that goes away is a failing sink, not the end of the others.
 			signal.Ignore(syscall.SIGPIPE)
-			return daemon.Run(cmd.Context(), c, daemon.Options{Stdout: os.Stdout, Log: diagnostics, Replace: replace})
+			reload := make(chan os.Signal, 1)
+			signal.Notify(reload, syscall.SIGHUP)
+			return daemon.Run(cmd.Context(), c, daemon.Options{Stdout: os.Stdout, Log: diagnostics, Replace: replace, Origin: origin, Reload: reload})
 		},
 	}
 	where.addNATSFlags(cmd)
@@ -53,34 +52,7 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 	flags.StringVar(&where.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
 	flags.BoolVar(&where.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
 	flags.BoolVar(&check, "check", false, "check the configuration and exit")
-	flags.BoolVar(&probe, "probe", false, "with --check, send a test event to each network sink")
+	flags.BoolVar(&probe, "probe", false, "with --check, try NATS and each index, and send a test event to each network sink")
 	flags.StringArrayVar(&replace, "replace", nil, "let the archive or index `NAME` take that name from an earlier one")
 	return cmd
-}
-
-func checkConfig(ctx context.Context, c *config.Config, probe bool) error {
-	for _, warning := range c.Warnings {
-		warn("warning: " + warning)
-	}
-	fmt.Println("The configuration is valid.")
-	sinks := newTable("SINK", "TYPE", "FORMAT")
-	for _, s := range c.Sinks {
-		sinks.row(s.Name, s.Type, s.Format())
-	}
-	result := sinks.Flush()
-	if !probe {
-		return result
-	}
-	for _, s := range c.Sinks {
-		if !s.CanProbe() {
-			continue
-		}
-		answer, err := admin.Probe(ctx, &s)
-		if err != nil {
-			answer = "FAILED: " + err.Error()
-			result = errFound
-		}
-		fmt.Printf("%s: %s\n", s.Name, termtext.Escape(answer))
-	}
-	return result
 }

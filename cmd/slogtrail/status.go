@@ -2,13 +2,14 @@ package main
 
 import (
 	"fmt"
-	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/app/daemon"
+	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -20,9 +21,9 @@ func statusCommand() *cobra.Command {
 		Use: "status", Short: "Show the stream and how far behind each sink is", Args: cobra.NoArgs,
 		Long: `Show the stream and how far behind each sink is.
 
-The exit code is 1 when a sink is stuck: events wait, and it fails or has not
-moved for a minute. It is 1 too when the shipper's latest verification of an
-archive found a fault.`,
+The exit code is 1 when the stream takes no events, or a sink has a problem: no
+shipper reads for it, it fails, events have waited on it for a minute, or the
+latest verification of its archive found a fault. Warnings do not change it.`,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			a, err := where.admin()
 			if err != nil {
@@ -33,7 +34,7 @@ archive found a fault.`,
 				return err
 			}
 			defer stream.Close()
-			status, err := stream.Status(cmd.Context(), where.sinkNames(a.Config)...)
+			status, err := stream.FullStatus(cmd.Context(), where.sinkNames(a.Config)...)
 			if err != nil {
 				return err
 			}
@@ -44,7 +45,7 @@ archive found a fault.`,
 			if err := show(status); err != nil {
 				return err
 			}
-			if slices.ContainsFunc(status.Sinks, func(s shipper.SinkStatus) bool { return s.Stuck || s.Verified.Faults > 0 }) {
+			if !status.OK() {
 				return errFound
 			}
 			return nil
@@ -68,21 +69,22 @@ func (where *shipperFlags) sinkNames(c *config.Config) []string {
 }
 
 func printStatus(status shipper.Status) error {
-	fmt.Printf("Stream %s: %s, %s, sequences %d to %d\n\n",
-		status.Stream, plural(status.Messages, "message"), byteSize(status.Bytes), status.FirstSeq, status.LastSeq)
+	size := text.ByteSize(status.Bytes)
+	if status.LimitBytes > 0 {
+		size += " of " + text.ByteSize(status.LimitBytes)
+	}
+	fmt.Printf("Stream %s: %s, %s, sequences %d to %d\n", status.Stream, plural(status.Messages, "message"), size, status.FirstSeq, status.LastSeq)
+	if status.Problem != "" {
+		fmt.Println("PROBLEM:", termtext.Escape(status.Problem))
+	}
+	fmt.Println()
 	sinks := newTable("SINK", "STATE", "BACKLOG", "OLDEST", "DEAD LETTERS", "ERROR")
 	for _, s := range status.Sinks {
-		state, oldest := "ok", "-"
-		switch {
-		case s.Stuck:
-			state = "STUCK"
-		case s.Verified.Faults > 0:
-			state = "FAULTY"
-		}
+		oldest := "-"
 		if s.Backlog > 0 {
 			oldest = (time.Duration(s.OldestAgeSeconds) * time.Second).String()
 		}
-		sinks.row(s.Name, state, s.Backlog, oldest, s.DeadLetters, s.Error)
+		sinks.row(s.Name, stateOf(s), s.Backlog, oldest, s.DeadLetters, s.Error)
 	}
 	if err := sinks.Flush(); err != nil {
 		return err
@@ -92,7 +94,22 @@ func printStatus(status shipper.Status) error {
 			fmt.Printf("\n%s\n", termtext.Escape(verifiedLine(s.Name, s.Verified)))
 		}
 	}
+	for _, warning := range status.Warnings {
+		fmt.Printf("\nWarning: %s\n", termtext.Escape(warning))
+	}
 	return nil
+}
+
+func stateOf(s shipper.SinkStatus) string {
+	switch {
+	case s.Problem == "" && s.Stopped:
+		return "stopped"
+	case s.Problem == "":
+		return "ok"
+	case s.Stuck && (s.Problem == shipper.Failing || s.Problem == shipper.NotMoving):
+		return "STUCK"
+	}
+	return strings.ToUpper(strings.ReplaceAll(string(s.Problem), "_", " "))
 }
 
 func verifiedLine(sink string, v shipper.Verification) string {

@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"net"
 	"net/url"
 	"os"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -67,6 +69,30 @@ func Connect(urls string, options ...nats.Option) (*nats.Conn, error) {
 		return nil, fmt.Errorf("connect to NATS at %s: %w", Display(urls), err)
 	}
 	return nc, nil
+}
+
+// ConnectAs is Connect that applies login again before each reconnection, so that credentials
+// can change. The client library has callbacks for some kinds of them, but not for all.
+func ConnectAs(urls string, login nats.Option, options ...nats.Option) (*nats.Conn, error) {
+	d := &loginDialer{login: login}
+	nc, err := Connect(urls, append([]nats.Option{login, nats.SetCustomDialer(d)}, options...)...)
+	d.nc.Store(nc)
+	return nc, err
+}
+
+type loginDialer struct {
+	login nats.Option
+	nc    atomic.Pointer[nats.Conn]
+}
+
+// Dial is called with the connection's lock held, just before it logs in. Only then may its options be changed.
+func (d *loginDialer) Dial(network, address string) (net.Conn, error) {
+	if nc := d.nc.Load(); nc != nil {
+		if err := d.login(&nc.Opts); err != nil {
+			return nil, err
+		}
+	}
+	return net.DialTimeout(network, address, nats.DefaultTimeout)
 }
 
 // ServerAtLeast reports whether the connected server has the given version or a later one.

@@ -20,16 +20,22 @@ type Archive struct {
 	Keys []string
 	// Doubt hears of all that was met and cannot be vouched for.
 	Doubt func(chain.Finding)
+	// Progress, if set, hears of the bytes that are read.
+	Progress func(int)
 }
 
 // Read calls visit with the events of each batch, and the time at which the stream
 // stored the last of them. The events are valid during the call.
 func (a Archive) Read(ctx context.Context, visit func(events []event.Line, stored time.Time) error) error {
-	return a.read(ctx, seal.Span{}, visit)
+	return a.ReadBetween(ctx, time.Time{}, time.Time{}, visit)
 }
 
-// read is Read that may leave out events outside of times, unless that is zero.
-func (a Archive) read(ctx context.Context, times seal.Span, visit func([]event.Line, time.Time) error) error {
+// ReadBetween is Read that may leave out events whose time is outside of the two. Either may be zero.
+func (a Archive) ReadBetween(ctx context.Context, since, until time.Time, visit func([]event.Line, time.Time) error) error {
+	var times seal.Span
+	if !since.IsZero() || !until.IsZero() {
+		times = seal.SpanBetween(since, until)
+	}
 	names, err := seal.List(a.Dir)
 	if err != nil {
 		return err
@@ -39,7 +45,7 @@ func (a Archive) read(ctx context.Context, times seal.Span, visit func([]event.L
 	}
 	var events []event.Line
 	var leftOut int64
-	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Report: a.reporter(), Visit: func(e *chain.Entry) error {
+	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Progress: a.Progress, Report: a.reporter(), Visit: func(e *chain.Entry) error {
 		if e.Changed {
 			leftOut += e.Lines
 		}
@@ -90,11 +96,7 @@ func (a Archive) getsSealed(f chain.Finding, deadline time.Time) bool {
 func (a Archive) Find(ctx context.Context, f *Filter, ascending bool, limit int, show func([]json.RawMessage) error) (more bool, err error) {
 	matches := newSorter(ascending, limit)
 	defer matches.close()
-	var times seal.Span
-	if !f.Since.IsZero() || !f.Until.IsZero() {
-		times = seal.SpanBetween(f.Since, f.Until)
-	}
-	err = a.read(ctx, times, func(events []event.Line, _ time.Time) error {
+	err = a.ReadBetween(ctx, f.Since, f.Until, func(events []event.Line, _ time.Time) error {
 		for _, e := range events {
 			if light, ok := f.matchLine(&e); ok {
 				if err := matches.add(Nanos(e.Time), light); err != nil {

@@ -56,22 +56,22 @@ func IsUsage(err error) bool {
 
 // natsAccess returns how to reach NATS: the configured server, else the embedded
 // one where the running shipper says that it listens, else where it would listen.
-func (a *Admin) natsAccess() (url string, options []nats.Option, err error) {
+func (a *Admin) natsAccess() (url string, login nats.Option, err error) {
 	c := a.Config
-	options, err = c.NATS.ClientOptions()
-	return cmp.Or(c.NATS.URL, daemon.Find(c).NATS, "nats://"+c.NATS.Listen), options, Usage(err)
+	login, err = config.Login(func() config.NATS { return c.NATS })
+	return cmp.Or(c.NATS.URL, daemon.Find(c).NATS, "nats://"+c.NATS.Listen), login, Usage(err)
 }
 
 // Destination returns where a producer such as ingest publishes. A prefix that
 // is not empty replaces the configuration's.
 func (a *Admin) Destination(prefix string) (publish.Options, error) {
-	url, options, err := a.natsAccess()
+	url, login, err := a.natsAccess()
 	if err != nil {
 		return publish.Options{}, err
 	}
 	o := publish.Options{
 		URL:         url,
-		NATSOptions: options,
+		NATSOptions: []nats.Option{login},
 		Prefix:      cmp.Or(prefix, a.Config.Stream.Prefix),
 		Report:      func(err error) { a.Warn(strings.TrimPrefix(err.Error(), "slogaudit: ")) },
 	}
@@ -103,10 +103,11 @@ func (a *Admin) withRoute(name string, f func(shipper.Route) error) error {
 // directory's spool, and the next shipper that starts there sends them.
 func (a *Admin) withOwnEvents(ctx context.Context, f func(config.Env) error) error {
 	c := a.Config
-	url, options, err := a.natsAccess()
+	url, login, err := a.natsAccess()
 	if err != nil {
 		return err
 	}
+	options := []nats.Option{login}
 	if c.NATS.URL == "" && daemon.Find(c).NATS == "" {
 		// The embedded server is stopped, so whatever listens at its address is not ours.
 		options = append(options, nats.SetCustomDialer(offline{}))

@@ -145,5 +145,13 @@ func get[T any](ctx context.Context, c *APIClient, path string) (reply T, err er
 	}
 	var refusal struct{ Error string }
 	_ = json.NewDecoder(io.LimitReader(response.Body, 1<<16)).Decode(&refusal) // the status will do
-	return reply, errors.New(cmp.Or(refusal.Error, c.server+" answered "+response.Status))
+	if refusal.Error != "" {
+		return reply, refusedError(refusal.Error)
+	}
+	return reply, errors.New(c.server + " answered " + response.Status)
 }
+
+// refusedError is the API's own reason for a refusal.
+type refusedError string
+
+func (e refusedError) Error() string { return string(e) }

@@ -11,6 +11,7 @@ import (
 	"github.com/oklog/ulid/v2"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
+	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -33,6 +34,28 @@ func Probe(ctx context.Context, s *config.Sink) (string, error) {
 		return "", fmt.Errorf("a sink of type %s cannot be probed", s.Type)
 	}
 	return prober.Probe(ctx, e)
+}
+
+// ProbeNATS tries the external server as a run would, but changes nothing there. Its notes are for what works but deserves a look.
+func (a *Admin) ProbeNATS(ctx context.Context) (answer string, notes []string, err error) {
+	stream, err := a.Connect()
+	if err != nil {
+		return "", nil, err
+	}
+	defer stream.Close()
+	notes, err = stream.Probe(ctx, a.Config.SinkNames()...)
+	// The server's refusal of a request comes on its own, and the request only times out.
+	if refusal := stream.nc.LastError(); err != nil && refusal != nil {
+		err = fmt.Errorf("%w (%w)", err, refusal)
+	}
+	return "NATS " + stream.nc.ConnectedServerVersion() + " with JetStream", notes, err
+}
+
+// ProbeIndex tries an index's database, and changes nothing there.
+func ProbeIndex(ctx context.Context, index *config.Index) (answer string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
+	defer cancel()
+	return indexdb.Probe(ctx, indexdb.Options{Path: string(index.Path), URL: index.URL})
 }
 
 func probeEvent() (shipper.Event, error) {

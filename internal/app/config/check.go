@@ -12,6 +12,7 @@ import (
 
 // check reports the faults that matter to every command.
 func (c *Config) check(src *source) {
+	src.fail("data", checkPath(string(c.Data)))
 	c.checkNATS(src)
 	src.fail("stream.name", natsconn.CheckName(c.Stream.Name))
 	src.fail("stream.prefix", natsconn.CheckPrefix(c.Stream.Prefix))
@@ -38,6 +39,11 @@ func (c *Config) checkNATS(src *source) {
 	}
 	if n.Token != "" && n.User != "" {
 		src.failf("nats.token", "expected a token or a user, not both")
+	}
+	if n.APIPrefix != "" {
+		src.fail("nats.api_prefix", n.API().Check())
+	} else {
+		src.fail("nats.domain", n.API().Check())
 	}
 	if n.URL != "" {
 		src.fail("nats.url", natsconn.CheckURL(n.URL))
@@ -73,6 +79,9 @@ func (c *Config) checkServers(src *source) {
 	}
 	if n.Credentials != "" || n.NKey != "" {
 		src.failf("nats.credentials", "credentials and nkey need an external server; set its url")
+	}
+	if n.Domain != "" || n.APIPrefix != "" {
+		src.failf("nats.domain", "domain and api_prefix need an external server; set its url")
 	}
 	_, err = n.TLS.Server()
 	src.fail("nats.tls", err)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/natsconn"
+	"github.com/slogtrail/slogtrail/internal/text/textfile"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -41,11 +42,16 @@ type NATS struct {
 	User        string `yaml:"user"`
 	Password    string `yaml:"password"`
 	TLS         *TLS   `yaml:"tls"`
+	Domain      string `yaml:"domain"`
+	APIPrefix   string `yaml:"api_prefix"`
 
 	Listen   string `yaml:"listen"`
 	Sync     string `yaml:"sync" of:"always periodic"`
 	MaxStore Size   `yaml:"max_store"`
 }
+
+// API returns where JetStream takes requests.
+func (n NATS) API() natsconn.API { return natsconn.API{Domain: n.Domain, Prefix: n.APIPrefix} }
 
 // TLS is one side's certificates.
 type TLS struct {
@@ -75,6 +81,7 @@ type HTTP struct {
 // Flags is what the command line gives. Each takes precedence over the file.
 type Flags struct {
 	File, Data, NATS, Credentials, NATSListen, HTTP string
+	Domain, APIPrefix                               string
 	NoAuth                                          bool
 	// Serving says that the command starts the servers, whose settings are then checked too.
 	Serving bool
@@ -82,11 +89,28 @@ type Flags struct {
 
 // Load returns the checked configuration, or every fault in it.
 func Load(f Flags) (*Config, error) {
+	c, _, err := LoadWithOrigin(f)
+	return c, err
+}
+
+// LoadWithOrigin is Load for a caller that will want to read the configuration again.
+func LoadWithOrigin(f Flags) (*Config, *Origin, error) {
+	if f.File == "" {
+		return parse(f, nil)
+	}
+	text, err := textfile.Read(f.File)
+	if err != nil {
+		return nil, nil, err
+	}
+	return parse(f, text)
+}
+
+func parse(f Flags, text []byte) (*Config, *Origin, error) {
 	c := &Config{}
 	src := &source{lines: map[string]int{}}
 	if f.File != "" {
-		if err := src.read(f.File, c); err != nil {
-			return nil, err
+		if err := src.read(f.File, text, c); err != nil {
+			return nil, nil, err
 		}
 	}
 	c.override(f, src)
@@ -95,7 +119,7 @@ func Load(f Flags) (*Config, error) {
 	if f.Serving {
 		c.checkServers(src)
 	}
-	return c, src.err()
+	return c, &Origin{flags: f, text: text, files: append(src.files, c.certificateFiles()...)}, src.err()
 }
 
 // override applies the flags, which win over the file, and $NATS_URL, which does not.
@@ -116,9 +140,17 @@ func (c *Config) override(f Flags, src *source) {
 		n.MaxStore = 0
 	case f.NATSListen != "":
 		n.URL = ""
+		n.Domain = ""
+		n.APIPrefix = ""
 	case n.URL == "" && n.Listen == "":
 		set(&n.URL, "nats.url", "NATS_URL", os.Getenv("NATS_URL"))
 	}
+	if f.Domain != "" || f.APIPrefix != "" {
+		n.Domain = ""
+		n.APIPrefix = ""
+	}
+	set(&n.Domain, "nats.domain", "--js-domain", f.Domain)
+	set(&n.APIPrefix, "nats.api_prefix", "--js-api-prefix", f.APIPrefix)
 	set((*string)(&c.Data), "data", "--data", f.Data)
 	set(&n.URL, "nats.url", "--nats", f.NATS)
 	set(&n.Listen, "nats.listen", "--nats-listen", f.NATSListen)

@@ -140,7 +140,7 @@ func TestRefuses(t *testing.T) {
 
 func TestASinkHasOnlyTheKeysOfItsType(t *testing.T) {
 	for sink, want := range map[string]string{
-		"type: jsonl, payload: true":                         "sinks[0].payload: unknown key; expected one of name, type, filter, batch, dir,",
+		"type: jsonl, payload: true":                         "sinks[0].payload: unknown key; expected one of name, type, filter, batch, start, dir,",
 		"type: stdout, format: cef":                          "sinks[0].format: expected one of jsonl, text",
 		"type: syslog, url: 'tcp://h', gzip: true":           "sinks[0].gzip: unknown key",
 		"type: syslog, url: 'tcp://h', format: splunk":       "sinks[0].format: expected one of json, cef",

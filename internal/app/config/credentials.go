@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync"
 
 	"github.com/nats-io/nats.go"
 
@@ -51,6 +52,61 @@ func (t *TLS) Server() (*tls.Config, error) {
 		return nil, errors.New("expected cert and key")
 	}
 	return t.Client()
+}
+
+// files returns the paths that t names.
+func (t *TLS) files() (paths []string) {
+	if t == nil {
+		return nil
+	}
+	for _, path := range []Path{t.CA, t.Cert, t.Key} {
+		if path != "" {
+			paths = append(paths, string(path))
+		}
+	}
+	return paths
+}
+
+// ServerTLS returns the settings of a server that reads its certificate at each handshake, or nil if current does.
+func ServerTLS(current func() *TLS) (*tls.Config, error) {
+	if current() == nil {
+		return nil, nil
+	}
+	read, err := withFallback(func() (*tls.Config, error) { return current().Server() })
+	return &tls.Config{
+		MinVersion:     tls.VersionTLS12,
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return &read().Certificates[0], nil },
+	}, err
+}
+
+// Login returns an option that reads the credentials and certificates each time that it is applied.
+func Login(current func() NATS) (nats.Option, error) {
+	read, err := withFallback(func() ([]nats.Option, error) { return current().ClientOptions() })
+	return func(o *nats.Options) error {
+		// What an earlier login set must not stay.
+		o.Token, o.User, o.Password, o.Nkey = "", "", "", ""
+		o.UserJWT, o.SignatureCB = nil, nil
+		var errs []error
+		for _, option := range read() {
+			errs = append(errs, option(o))
+		}
+		return errors.Join(errs...)
+	}, err
+}
+
+// withFallback calls read once, and returns a function that calls it again. When that fails, as
+// between the writes of a certificate and its key, the function gives the last good result.
+func withFallback[T any](read func() (T, error)) (func() T, error) {
+	var mu sync.Mutex
+	last, err := read()
+	return func() T {
+		mu.Lock()
+		defer mu.Unlock()
+		if next, err := read(); err == nil {
+			last = next
+		}
+		return last
+	}, err
 }
 
 // ClientOptions returns how to connect. What the configuration does not give

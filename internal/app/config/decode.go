@@ -206,7 +206,7 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 		}
 		*into = text
 	case *Path:
-		*into = Path(s.path(text))
+		*into, err = Path(s.path(text)), checkPath(text)
 	case *bool:
 		*into, err = parseBool(text)
 	case *Size:

@@ -52,7 +52,9 @@ func (s *source) resolve(ref string) (string, error) {
 	}
 	inner := ref[len("${") : len(ref)-len("}")]
 	if path, ok := strings.CutPrefix(inner, "file:"); ok && !strings.HasPrefix(path, "-") {
-		text, err := textfile.Read(s.path(strings.TrimSpace(path)))
+		path = s.path(strings.TrimSpace(path))
+		s.files = append(s.files, path)
+		text, err := textfile.Read(path)
 		return strings.TrimSpace(string(text)), err
 	}
 	m := variable.FindStringSubmatch(inner)

@@ -46,6 +46,7 @@ type traits struct {
 	payload   bool          // the sink asks for captured payloads
 	batchWait time.Duration // the default of batch.wait, if not the shipper's
 	place     Path          // a file or directory that no other sink may write
+	tls       *TLS          // the files with which it connects
 	canProbe  bool          // open returns a [Prober], and has no other effect
 }
 
@@ -55,6 +56,7 @@ type Sink struct {
 	Type   string `yaml:"type"`
 	Filter Filter `yaml:"filter"`
 	Batch  Batch  `yaml:"batch"`
+	Start  string `yaml:"start" of:"oldest now"`
 
 	Settings Settings
 }
@@ -114,10 +116,11 @@ func (s *Sink) Open(env Env) (shipper.Route, error) {
 	}
 	t := s.Settings.traits()
 	route := shipper.Route{
-		Name:    s.Name,
-		Sink:    sink,
-		Payload: t.payload,
-		Filter:  shipper.Filter{Services: s.Filter.Services, Actions: s.Filter.Actions, Workspaces: s.Filter.Workspaces},
+		Name:     s.Name,
+		Sink:     sink,
+		Payload:  t.payload,
+		StartNow: s.Start == "now",
+		Filter:   shipper.Filter{Services: s.Filter.Services, Actions: s.Filter.Actions, Workspaces: s.Filter.Workspaces},
 		Limits: shipper.Limits{
 			Events: s.Batch.Events, Bytes: int(s.Batch.Size), Wait: cmp.Or(s.Batch.Wait, t.batchWait), Interval: time.Duration(s.Batch.Interval),
 		},

@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
@@ -33,16 +32,7 @@ func (x *Index) traits() traits {
 	return traits{place: x.Path, batchWait: 100 * time.Millisecond}
 }
 
-func (x *Index) open(s *Sink, env Env) (shipper.Sink, error) {
-	db, err := x.OpenDB(env)
-	switch {
-	case err == nil:
-		return db, nil
-	case x.URL == "" && !env.BesideShipper:
-		return nil, fmt.Errorf("%w; if the file is damaged, remove it, start once with --replace %s, and run reindex", err, s.Name)
-	}
-	return nil, err
-}
+func (x *Index) open(_ *Sink, env Env) (shipper.Sink, error) { return x.OpenDB(env) }
 
 // OpenDB opens the index as a database, for callers that do more than write to it.
 func (x *Index) OpenDB(env Env) (*indexdb.DB, error) {
@@ -52,5 +42,6 @@ func (x *Index) OpenDB(env Env) (*indexdb.DB, error) {
 		Retention: time.Duration(x.Retention),
 		Log:       env.Log,
 		Guest:     env.BesideShipper,
+		Patient:   !env.BesideShipper, // a damaged index is no reason to stop the other sinks
 	})
 }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
+	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
@@ -35,6 +37,22 @@ func (a *Archive) open(s *Sink, env Env) (shipper.Sink, error) {
 		return nil, fmt.Errorf("it is an archive, which holds each event exactly once; %w", ErrNoReplay)
 	}
 	return jsonl.Open(a.Options(s, env))
+}
+
+// Source returns the archive for reading, held to its own keys.
+func (a *Archive) Source() search.Archive {
+	return search.Archive{Dir: string(a.Dir), Keys: seal.OwnKeys(string(a.Key))}
+}
+
+// FullestArchive returns the first archive that has no filter, else the first, else nil.
+func (c *Config) FullestArchive() (fullest *Archive) {
+	for s, archive := range SinksOf[*Archive](c) {
+		if s.Filter.isEmpty() {
+			return archive
+		}
+		fullest = cmp.Or(fullest, archive)
+	}
+	return fullest
 }
 
 // Options returns what package jsonl needs to open, prune or rotate the archive of s.

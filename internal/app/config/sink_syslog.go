@@ -33,7 +33,7 @@ func (l *syslogSink) check(c *sinkCheck) {
 }
 
 func (l *syslogSink) traits() traits {
-	return traits{format: l.Format, payload: l.Payload, canProbe: true}
+	return traits{format: l.Format, payload: l.Payload, tls: l.TLS, canProbe: true}
 }
 
 func (l *syslogSink) open(*Sink, Env) (shipper.Sink, error) {

@@ -83,7 +83,7 @@ func isUnencrypted(endpoint string) bool {
 
 func (w *webhookSink) traits() traits {
 	// Each request has a price, so a batch may wait longer to fill.
-	return traits{format: w.Format, payload: w.Payload, canProbe: true, batchWait: 100 * time.Millisecond}
+	return traits{format: w.Format, payload: w.Payload, tls: w.TLS, canProbe: true, batchWait: 100 * time.Millisecond}
 }
 
 func (w *webhookSink) open(*Sink, Env) (shipper.Sink, error) {

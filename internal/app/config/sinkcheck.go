@@ -107,6 +107,9 @@ func (c *sinkCheck) sharedKeys() {
 	}
 	for i, pattern := range s.Filter.Actions {
 		c.fail(fmt.Sprintf("filter.actions[%d]", i), event.CheckPattern(pattern))
+		if meant := nearMiss(pattern); meant != "" && event.CheckPattern(pattern) == nil {
+			c.config.warn("the filter of sink %s has %s, which matches no ready action; did you mean %s?", s.Name, pattern, meant)
+		}
 	}
 	for i, spelled := range s.Filter.Outcomes {
 		outcome := event.Outcome(spelled)

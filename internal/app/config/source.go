@@ -12,7 +12,6 @@ import (
 	"github.com/goccy/go-yaml/parser"
 
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
-	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
 
 // source knows where each value came from, and collects faults. No fault quotes
@@ -22,6 +21,7 @@ type source struct {
 	lines      map[string]int    // by path, such as sinks[0].url
 	origins    map[string]string // flags and variables that override the file
 	references []string
+	files      []string // those that references have read
 	anchors    map[string]ast.Node
 	steps      int
 	faults     []fault
@@ -35,12 +35,8 @@ type fault struct {
 
 // read parses the file into a Config. Its error is for a file that cannot be parsed at all;
 // faults of single values are collected for err.
-func (s *source) read(file string, into *Config) error {
+func (s *source) read(file string, text []byte, into *Config) error {
 	const maxBytes = 1 << 20
-	text, err := textfile.Read(file)
-	if err != nil {
-		return err
-	}
 	if len(text) > maxBytes || strings.Count(string(text), "[")+strings.Count(string(text), "{") > 10_000 {
 		return fmt.Errorf("%s: larger than 1 MiB, or with more than 10,000 brackets", file)
 	}

@@ -17,6 +17,16 @@ import (
 // Path is a file's path. In a configuration file, a relative one starts at that file's directory.
 type Path string
 
+var urlScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
+
+// checkPath refuses a URL such as s3://bucket, which would become a local directory of that name.
+func checkPath(text string) error {
+	if urlScheme.MatchString(text) {
+		return errors.New("expected a path on this machine, not a URL")
+	}
+	return nil
+}
+
 // Size is a number of bytes.
 type Size int64
 

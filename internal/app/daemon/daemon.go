@@ -8,7 +8,10 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"net/http"
+	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -17,7 +20,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/console"
 	"github.com/slogtrail/slogtrail/schema/actions"
 	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/jsonl"
 	"github.com/slogtrail/slogtrail/slogaudit"
 )
 
@@ -27,24 +29,36 @@ type Options struct {
 	Log    *slog.Logger
 	// Replace names the sinks that may take their name from another archive or index.
 	Replace []string
+	// Origin is the configuration's. Without it, neither that nor the files it refers to are read again.
+	Origin *config.Origin
+	// Reload asks for the configuration to be read again.
+	Reload <-chan os.Signal
 }
 
 // daemon is the parts of one "slogtrail run", filled in as they start.
 type daemon struct {
 	Options
-	config   *config.Config
 	cleanups []func() // run last to first
 	running  Running
+	memory   *memory
 
 	nc      *nats.Conn
 	handler *slogaudit.Handler
-	routes  []shipper.Route
+	audit   *slog.Logger
 	shipper *shipper.Shipper
+
+	// A reload replaces these, while requests and connections read them.
+	current     atomic.Pointer[config.Config]
+	sinks       atomic.Pointer[[]*sink]
+	console     atomic.Pointer[http.Handler]
+	reloadError atomic.Pointer[error] // of the latest reload, if that failed
 }
 
 // Run ships until ctx ends, and returns nil after a clean stop.
 func Run(ctx context.Context, c *config.Config, o Options) error {
-	d := &daemon{Options: o, config: c}
+	d := &daemon{Options: o}
+	d.current.Store(c)
+	d.sinks.Store(new([]*sink))
 	defer func() {
 		for _, cleanup := range slices.Backward(d.cleanups) {
 			cleanup()
@@ -54,6 +68,9 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	if err != nil {
 		return err
 	}
+	if err := d.recall(); err != nil {
+		return err
+	}
 	listener, err := d.listen()
 	if err != nil {
 		return err
@@ -61,11 +78,15 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	if err := d.connect(); err != nil {
 		return err
 	}
-	audit := slog.New(d.handler)
-	if err := d.openSinks(audit); err != nil {
+	d.audit = slog.New(d.handler)
+	routes, err := d.openFirstSinks()
+	if err != nil {
 		return err
 	}
-	d.shipper, err = shipper.New(d.nc, shipper.Options{Stream: c.ShipperStream(), Audit: audit, Log: d.Log, Instance: instance})
+	d.shipper, err = shipper.New(d.nc, shipper.Options{
+		Stream: c.ShipperStream(), Domain: c.NATS.Domain, APIPrefix: c.NATS.APIPrefix, StoreBytes: d.running.StoreBytes,
+		Audit: d.audit, Log: d.Log, Instance: instance,
+	})
 	if err != nil {
 		return err
 	}
@@ -74,7 +95,7 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 		return err
 	}
 	defer stopHTTP()
-	if err := d.reportStart(audit); err != nil {
+	if err := d.reportStart(); err != nil {
 		return err
 	}
 
@@ -82,7 +103,9 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	shipping, stopShipping := context.WithCancel(context.WithoutCancel(ctx))
 	defer stopShipping()
 	shipped := make(chan error, 1)
-	go func() { shipped <- d.shipper.Run(shipping, d.routes...) }()
+	go func() { shipped <- d.shipper.Run(shipping, routes...) }()
+	stopWatching := d.watch(ctx)
+	defer stopWatching()
 	select {
 	case err := <-shipped:
 		if errors.Is(err, shipper.ErrNameTaken) {
@@ -93,57 +116,29 @@ func Run(ctx context.Context, c *config.Config, o Options) error {
 	case <-ctx.Done():
 	}
 	d.Log.Info("stopping")
+	stopWatching()
 	stopHTTP()
 	d.finish(context.WithoutCancel(ctx))
 	stopShipping()
-	return errors.Join(err, <-shipped)
+	err = errors.Join(err, <-shipped)
+	d.rememberPositions()
+	return err
 }
+
+// config returns the configuration that is in force.
+func (d *daemon) config() *config.Config { return d.current.Load() }
 
 // onStop adds a cleanup. They run in reverse order, so what was started last stops first.
 func (d *daemon) onStop(cleanup func()) { d.cleanups = append(d.cleanups, cleanup) }
 
-func (d *daemon) openSinks(audit *slog.Logger) error {
-	for _, s := range d.config.Sinks {
-		route, err := s.Open(config.Env{Stdout: d.Stdout, Audit: audit, Log: d.Log})
-		if err != nil {
-			return err
-		}
-		route.Replace = slices.Contains(d.Replace, s.Name)
-		d.routes = append(d.routes, route)
-		d.running.Sinks = append(d.running.Sinks, s.Name)
-		if closer, ok := route.Sink.(io.Closer); ok {
-			d.onStop(func() { d.closeSink(s.Name, closer) })
-		}
-	}
-	return nil
-}
-
-func (d *daemon) closeSink(name string, sink io.Closer) {
-	if err := unlessStuck(sink.Close); err != nil {
-		d.Log.Warn("a sink did not close cleanly", "sink", name, "error", err)
-	}
-}
-
-// unlessStuck does not wait for ever on a sink, which may be stuck in a write.
-func unlessStuck(f func() error) error {
-	done := make(chan error, 1)
-	go func() { done <- f() }()
-	select {
-	case err := <-done:
-		return err
-	case <-time.After(5 * time.Second):
-		return context.DeadlineExceeded
-	}
-}
-
 // reportStart tells the operator, the other commands and the trail what has started.
-func (d *daemon) reportStart(audit *slog.Logger) error {
-	c := d.config
+func (d *daemon) reportStart() error {
+	c := d.config()
 	for _, warning := range c.Warnings {
 		d.Log.Warn(warning)
 	}
 	noAuth := func(address, what string) {
-		audit.Warn(what+" started without authentication",
+		d.audit.Warn(what+" started without authentication",
 			actions.ServerStartNoAuth.Success(actions.ServerStartNoAuthDetails{BindAddress: address}))
 	}
 	if c.NATS.URL == "" && c.NATS.Token == "" && c.NATS.User == "" {
@@ -152,6 +147,8 @@ func (d *daemon) reportStart(audit *slog.Logger) error {
 	if c.HTTP.NoAuth {
 		noAuth(hostPort(d.running.HTTP), "the HTTP API")
 	}
+	d.recordSinks(reasonRestart)
+	d.onStop(func() { _ = os.Remove(c.InData(runningFile)) })
 	if err := d.writeRunning(); err != nil {
 		return err
 	}
@@ -175,12 +172,8 @@ func (d *daemon) finish(ctx context.Context) {
 		}
 	}
 	drain()
-	for _, r := range d.routes {
-		if archive, ok := r.Sink.(*jsonl.Archive); ok {
-			if err := unlessStuck(func() error { return archive.Announce(ctx) }); err != nil {
-				d.Log.Warn("no final checkpoint", "sink", r.Name, "error", err)
-			}
-		}
+	for _, s := range d.openSinks() {
+		d.announce(ctx, s)
 	}
 	drain()
 }

@@ -20,12 +20,14 @@ const (
 	lockFile     = "lock"
 	instanceFile = "instance"
 	runningFile  = "running.json"
+	memoryFile   = "sinks.json"
+	embeddedDir  = "nats"
 )
 
 // claimData locks the data directory and returns the name under which its
 // shipper holds leases. The name stays the same across restarts.
 func (d *daemon) claimData() (instance string, err error) {
-	c := d.config
+	c := d.config()
 	if err := fsutil.MakeDir(string(c.Data)); err != nil {
 		return "", fmt.Errorf("data directory: %w", err)
 	}
@@ -55,9 +57,9 @@ func (d *daemon) claimData() (instance string, err error) {
 // keepDataPrivate tightens the mode of a data directory that was made for us and
 // is still empty. The mode of one that is in use is the operator's choice, and gets a warning.
 func (d *daemon) keepDataPrivate() {
-	dir := string(d.config.Data)
+	dir := string(d.config().Data)
 	info, err := os.Stat(dir)
-	allowed, _ := access.LookupGroup(string(d.config.AllowGroup)) // the configuration has checked it
+	allowed, _ := access.LookupGroup(string(d.config().AllowGroup)) // the configuration has checked it
 	if err != nil || allowed.RightsOfOthers(info) == 0 {
 		return
 	}
@@ -74,15 +76,20 @@ type Running struct {
 	NATS  string   `json:"nats"`
 	HTTP  string   `json:"http"`
 	Sinks []string `json:"sinks"`
+
+	Domain    string `json:"domain,omitempty"`
+	APIPrefix string `json:"apiPrefix,omitempty"`
+	// StoreBytes is the size of the embedded server's store.
+	StoreBytes int64 `json:"storeBytes,omitempty"`
 }
 
 func (d *daemon) writeRunning() error {
+	d.running.Sinks = d.config().SinkNames()
 	text, err := json.Marshal(d.running)
 	if err != nil {
 		return err
 	}
-	d.onStop(func() { _ = os.Remove(d.config.InData(runningFile)) })
-	return fsutil.WriteFile(fsutil.OS{}, d.config.InData(runningFile), append(text, '\n'), 0o600)
+	return fsutil.WriteFile(fsutil.OS{}, d.config().InData(runningFile), append(text, '\n'), 0o600)
 }
 
 // Find returns the shipper that runs on the configuration's data directory, or the zero value.

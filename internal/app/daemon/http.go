@@ -10,6 +10,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/search/console"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search/token"
@@ -17,7 +18,7 @@ import (
 
 // listen takes the HTTP port early, so that a busy one is found before anything else starts.
 func (d *daemon) listen() (net.Listener, error) {
-	listener, err := net.Listen("tcp", d.config.HTTP.Listen)
+	listener, err := net.Listen("tcp", d.config().HTTP.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve HTTP: %w; choose another address with --http", err)
 	}
@@ -27,7 +28,7 @@ func (d *daemon) listen() (net.Listener, error) {
 
 // serve starts the HTTP server. Stop may be called more than once, and failed says why the server ended by itself.
 func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error, err error) {
-	secure, err := d.config.HTTP.TLS.Server()
+	secure, err := config.ServerTLS(func() *config.TLS { return d.config().HTTP.TLS })
 	if err != nil {
 		return nil, nil, err
 	}
@@ -37,18 +38,11 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 		listener = tls.NewListener(listener, secure)
 	}
 	d.running.HTTP = scheme + listener.Addr().String()
-	o := console.Options{
-		Shipper: d.shipper, Metrics: d.metrics(), Tokens: token.Dir(d.config.Data), NoAuth: d.config.HTTP.NoAuth,
-		Audit: d.handler, Log: d.Log,
-	}
-	for _, r := range d.routes {
-		if db, ok := r.Sink.(*indexdb.DB); ok && o.Index == nil { // the API serves the first index
-			o.Index = db
-		}
-	}
+	d.renewConsole()
+	handler := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { (*d.console.Load()).ServeHTTP(w, r) })
 	requests, endRequests := context.WithCancel(context.Background())
 	server := &http.Server{
-		Handler: console.New(o), BaseContext: func(net.Listener) context.Context { return requests },
+		Handler: handler, BaseContext: func(net.Listener) context.Context { return requests },
 		ErrorLog: slog.NewLogLogger(d.Log.Handler(), slog.LevelDebug),
 		// Long replies move their own write deadline on, part by part.
 		ReadTimeout: 10 * time.Second, WriteTimeout: time.Minute, IdleTimeout: 2 * time.Minute, MaxHeaderBytes: 32 << 10,
@@ -63,4 +57,23 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 			_ = server.Close()
 		}
 	}), served, nil
+}
+
+// renewConsole makes the handler of all routes, for the index that is open now.
+func (d *daemon) renewConsole() {
+	c := d.config()
+	d.console.Store(new(console.New(console.Options{
+		Index: d.firstIndex(), Shipper: health{d}, Metrics: d.metrics(), Tokens: token.Dir(c.Data), NoAuth: c.HTTP.NoAuth,
+		Audit: d.handler, Log: d.Log,
+	})))
+}
+
+// firstIndex returns the index that the API serves, or nil.
+func (d *daemon) firstIndex() *indexdb.DB {
+	for _, s := range d.openSinks() {
+		if s.index != nil {
+			return s.index
+		}
+	}
+	return nil
 }

@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
 	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/app/embedded"
 	"github.com/slogtrail/slogtrail/internal/natsconn"
 )
@@ -18,25 +18,27 @@ import (
 // connect starts the embedded server if there is no other, and makes the
 // shipper's connection and its handler.
 func (d *daemon) connect() (err error) {
-	url := d.config.NATS.URL
+	n := d.config().NATS
+	url := n.URL
 	d.running.NATS = natsconn.Display(url)
-	var options []nats.Option
+	d.running.Domain = n.Domain
+	d.running.APIPrefix = n.APIPrefix
+	var login nats.Option
 	if url == "" {
-		options, err = d.embed()
+		login, err = d.embed()
 		url = d.running.NATS
 	} else {
-		options, err = d.config.NATS.ClientOptions()
+		login, err = config.Login(func() config.NATS { return d.config().NATS })
 	}
 	if err != nil {
 		return err
 	}
 
-	watched := slices.Concat(options, d.connectionReports())
-	d.nc, err = natsconn.Connect(url, watched...)
+	d.nc, err = natsconn.ConnectAs(url, login, d.connectionReports()...)
 	// A server that is down may come up; wrong credentials or certificates will stay wrong.
 	if _, unreachable := errors.AsType[net.Error](err); unreachable || errors.Is(err, nats.ErrNoServers) {
 		d.Log.Warn("NATS is unreachable; still trying", "error", err)
-		d.nc, err = natsconn.Connect(url, append(watched, nats.RetryOnFailedConnect(true))...)
+		d.nc, err = natsconn.ConnectAs(url, login, append(d.connectionReports(), nats.RetryOnFailedConnect(true))...)
 	}
 	if err != nil {
 		return err
@@ -44,7 +46,7 @@ func (d *daemon) connect() (err error) {
 	d.onStop(d.nc.Close)
 
 	started := time.Now()
-	d.handler, err = NewHandler(d.config, url, options, func(err error) {
+	d.handler, err = NewHandler(d.config(), url, []nats.Option{login}, func(err error) {
 		if time.Since(started) > 3*time.Second { // until then it only waits for the stream that we create
 			d.Log.Warn("the shipper's own events", "note", err)
 		}
@@ -61,27 +63,40 @@ func (d *daemon) connect() (err error) {
 }
 
 // embed starts the embedded server, and returns how to connect to it within the process.
-func (d *daemon) embed() ([]nats.Option, error) {
-	n := d.config.NATS
+func (d *daemon) embed() (nats.Option, error) {
+	n := d.config().NATS
 	// The server would find a busy port only after opening its store.
 	probe, err := net.Listen("tcp", n.Listen)
 	if err != nil {
 		return nil, fmt.Errorf("cannot start the embedded NATS server: %w; choose another address with --nats-listen, or use that server with --nats", err)
 	}
-	secure, err := n.TLS.Server()
+	secure, err := config.ServerTLS(func() *config.TLS { return d.config().NATS.TLS })
 	if err = errors.Join(err, probe.Close()); err != nil {
 		return nil, err
 	}
-	server, err := embedded.Start(embedded.Options{
-		Dir: d.config.InData("nats"), Listen: n.Listen, Token: n.Token, User: n.User, Password: n.Password, TLS: secure,
+	o := embedded.Options{
+		Dir: d.config().InData(embeddedDir), Listen: n.Listen, TLS: secure,
 		SyncPeriodically: n.Sync == "periodic", MaxStore: int64(n.MaxStore), Log: d.Log,
-	})
+	}
+	if n.Token != "" || n.User != "" {
+		o.Login = func() embedded.Login {
+			n := d.config().NATS
+			return embedded.Login{Token: n.Token, User: n.User, Password: n.Password}
+		}
+	}
+	server, err := embedded.Start(o)
 	if err != nil {
 		return nil, err
 	}
-	d.onStop(server.Close)
+	d.onStop(func() {
+		server.Close()
+		if d.memory.Embedded { // else the start has failed, and the sinks are still another server's
+			d.rememberEnd(o)
+		}
+	})
 	d.running.NATS = "nats://" + server.Addr()
-	return server.ClientOptions(), nil
+	d.running.StoreBytes = server.StoreBytes()
+	return server.Connect, nil
 }
 
 // connectionReports logs each loss and return of the connection, and the first error of each connection.

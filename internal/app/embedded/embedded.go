@@ -3,6 +3,7 @@ package embedded
 
 import (
 	"cmp"
+	"crypto/subtle"
 	"crypto/tls"
 	"errors"
 	"fmt"
@@ -17,14 +18,30 @@ import (
 
 // Options configures the server. The caller holds a lock on Dir: the server takes none.
 type Options struct {
-	Dir                   string
-	Listen                string // port 0 is any free one
-	Token, User, Password string
-	TLS                   *tls.Config
+	Dir    string
+	Listen string // port 0 is any free one; with "" only this process can connect
+	// Login returns what a client must show, at each connection. Nil lets anyone in.
+	Login func() Login
+	TLS   *tls.Config
 	// SyncPeriodically gives up "sync always", and with it what a power cut would find.
 	SyncPeriodically bool
 	MaxStore         int64 // default: three quarters of the free disk
 	Log              *slog.Logger
+}
+
+// Login is a token, or a user and a password.
+type Login struct{ Token, User, Password string }
+
+// gate is the server's check of a client.
+type gate func() Login
+
+func (current gate) Check(client server.ClientAuthentication) bool {
+	same := func(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
+	want, got := current(), client.GetOpts()
+	if want.Token != "" {
+		return same(got.Token, want.Token)
+	}
+	return want.User != "" && same(got.Username, want.User) && same(got.Password, want.Password)
 }
 
 // Server is a running server.
@@ -35,17 +52,21 @@ type Server struct {
 
 // Start returns once the server has recovered its store and takes connections.
 func Start(o Options) (*Server, error) {
-	host, portText, err := net.SplitHostPort(o.Listen)
+	host, portText, err := net.SplitHostPort(cmp.Or(o.Listen, "127.0.0.1:0"))
 	port, portErr := strconv.Atoi(portText)
 	if err = errors.Join(err, portErr); err != nil {
 		return nil, fmt.Errorf("NATS address: %w", err)
 	}
-	s, err := server.NewServer(&server.Options{
-		ServerName: "slogtrail", Host: host, Port: cmp.Or(port, server.RANDOM_PORT), NoSigs: true,
-		Authorization: o.Token, Username: o.User, Password: o.Password, TLSConfig: o.TLS, TLSTimeout: 5,
+	options := &server.Options{
+		ServerName: "slogtrail", Host: host, Port: cmp.Or(port, server.RANDOM_PORT), DontListen: o.Listen == "", NoSigs: true,
+		TLSConfig: o.TLS, TLSTimeout: 5,
 		JetStream: true, StoreDir: o.Dir, SyncAlways: !o.SyncPeriodically,
 		JetStreamMaxMemory: 64 << 20, JetStreamMaxStore: o.MaxStore,
-	})
+	}
+	if o.Login != nil {
+		options.CustomClientAuthentication = gate(o.Login)
+	}
+	s, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("embedded NATS server: %w", err)
 	}
@@ -70,9 +91,17 @@ func Start(o Options) (*Server, error) {
 // Addr returns the address that the server listens on.
 func (s *Server) Addr() string { return s.server.Addr().String() }
 
-// ClientOptions connects a client in this process.
-func (s *Server) ClientOptions() []nats.Option {
-	return []nats.Option{nats.InProcessServer(s.server), nats.Token(s.opts.Token), nats.UserInfo(s.opts.User, s.opts.Password)}
+// StoreBytes returns how much the server may store.
+func (s *Server) StoreBytes() int64 { return s.server.JetStreamConfig().MaxStore }
+
+// Connect is the option that connects a client in this process, and logs it in.
+func (s *Server) Connect(o *nats.Options) error {
+	o.InProcessServer = s.server
+	if s.opts.Login != nil {
+		login := s.opts.Login()
+		o.Token, o.User, o.Password = login.Token, login.User, login.Password
+	}
+	return nil
 }
 
 // Close stops the server and waits for it.

@@ -103,7 +103,7 @@ func readAck(reply *nats.Msg, prefix string) (ack, *failure) {
 	case a.Error.Code == codeMessageTooLarge:
 		return a, &failure{tooLarge, errors.New("an event is larger than the stream's max_msg_size")}
 	case a.Error.Code == codeStoreFailed && strings.Contains(a.Error.Description, "maximum"):
-		return a, &failure{refused, fmt.Errorf("the stream is full (%s); raise its limit or shorten its retention", a.Error.Description)}
+		return a, &failure{refused, fmt.Errorf("the stream is full (%s); raise its limit or shorten its retention, with slogtrail stream apply", a.Error.Description)}
 	}
 	return a, &failure{refused, fmt.Errorf("the stream refuses events: %s (code %d)", a.Error.Description, a.Error.Code)}
 }

@@ -95,7 +95,7 @@ func (c *console) status(k *call) error {
 	}
 	status, err := c.Shipper.Status(k.r.Context())
 	if err != nil {
-		return &refusal{http.StatusServiceUnavailable, "NATS did not answer: " + err.Error()}
+		return &refusal{http.StatusServiceUnavailable, "the stream cannot be read: " + err.Error()}
 	}
 	return reply(k.w, http.StatusOK, status)
 }

@@ -270,6 +270,21 @@ components:
         bytes: {type: integer}
         firstSeq: {type: integer}
         lastSeq: {type: integer}
+        maxBytes: {type: integer, description: The stream's own setting; 0 is none}
+        maxAgeSeconds: {type: number}
+        limitBytes: {type: integer, description: How large the stream can grow; 0 is unknown}
+        full: {type: boolean}
+        nearlyFull: {type: boolean}
+        problem: {type: string, description: Why the stream takes no events}
+        warnings: {type: array, items: {type: string}}
+        leftovers:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            properties:
+              name: {type: string}
+              backlog: {type: integer}
         sinks:
           type: array
           items:
@@ -282,6 +297,15 @@ components:
               deadLetters: {type: integer}
               error: {type: string}
               stuck: {type: boolean}
+              stopped: {type: boolean}
+              problem: {enum: [never_attached, not_attached, failing, not_moving, faulty]}
+              verified:
+                type: object
+                additionalProperties: false
+                properties:
+                  time: {type: string, format: date-time}
+                  faults: {type: integer}
+                  problem: {type: string}
     Error:
       type: object
       additionalProperties: false

@@ -1,0 +1,101 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/json"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+)
+
+// Origin is what a configuration was made from.
+type Origin struct {
+	flags Flags
+	text  []byte
+	files []string // the certificates, and what ${file:...} names
+}
+
+// Reload reads the configuration's file again. The flags still count.
+func (o *Origin) Reload() (*Config, *Origin, error) { return LoadWithOrigin(o.flags) }
+
+// Refresh reads again only the files that the configuration refers to. Its own may be half edited.
+func (o *Origin) Refresh() (*Config, *Origin, error) { return parse(o.flags, o.text) }
+
+// FilesDigest changes when a file does that the configuration refers to.
+func (o *Origin) FilesDigest() string { return digestOf(o.files) }
+
+func (c *Config) certificateFiles() []string {
+	files := append(c.NATS.TLS.files(), c.HTTP.TLS.files()...)
+	for _, s := range c.Sinks {
+		if s.Settings != nil {
+			files = append(files, s.Settings.traits().tls.files()...)
+		}
+	}
+	return files
+}
+
+// FilesDigest changes when the sink's certificates do.
+func (s *Sink) FilesDigest() string { return digestOf(s.Settings.traits().tls.files()) }
+
+func digestOf(files []string) string {
+	if len(files) == 0 {
+		return ""
+	}
+	sum := sha256.New()
+	for _, file := range files {
+		text, _ := os.ReadFile(file) // one that is missing differs from one that is there
+		fmt.Fprintf(sum, "%d %s", len(text), text)
+	}
+	return string(sum.Sum(nil))
+}
+
+// Values is the keys that are set, such as "filter.actions", and their values as JSON. Any may be a secret.
+type Values map[string]string
+
+// Values returns the sink's keys.
+func (s *Sink) Values() Values {
+	v := Values{}
+	v.add("", reflect.ValueOf(s))
+	v.add("", reflect.ValueOf(s.Settings))
+	return v
+}
+
+// Values returns the keys other than those of the sinks.
+func (c *Config) Values() Values {
+	v := Values{}
+	v.add("", reflect.ValueOf(c))
+	delete(v, "sinks")
+	return v
+}
+
+func (v Values) add(key string, value reflect.Value) {
+	value = reflect.Indirect(value)
+	if !value.IsValid() || value.IsZero() {
+		return
+	}
+	if value.Kind() == reflect.Struct {
+		for field, inner := range value.Fields() {
+			if name := field.Tag.Get("yaml"); name != "" {
+				v.add(join(key, name), inner)
+			}
+		}
+		return
+	}
+	if path, ok := value.Interface().(Path); ok { // the same file may be reached from another directory
+		abs, _ := filepath.Abs(string(path)) // fails only without a working directory
+		value = reflect.ValueOf(abs)
+	}
+	text, _ := json.Marshal(value.Interface()) // keys have only plain types
+	v[key] = string(text)
+}
+
+// Changed returns, in order, the keys that differ between the two.
+func (v Values) Changed(other Values) []string {
+	all := Values{}
+	maps.Copy(all, v)
+	maps.Copy(all, other)
+	return slices.DeleteFunc(slices.Sorted(maps.Keys(all)), func(key string) bool { return v[key] == other[key] })
+}
