@@ -36,7 +36,7 @@ func TestASinkThatNeverAttachesIsNotOK(t *testing.T) {
 	s.begin().awaitPage("/metrics", `slogtrail_sink_ok{sink="out"} 1`)
 	s.awaitPage("/metrics", `slogtrail_sink_failing{sink="db"} 1`)
 	_, metrics := fetch("http://" + s.http + "/metrics")
-	Contains(t, metrics, `slogtrail_sink_ok{sink="db"} 0`, `slogtrail_sink_ok{sink="theirs"} 0`, "slogtrail_stream_ok 1")
+	Contains(t, metrics, `slogtrail_sink_ok{sink="db"} 0`, `slogtrail_sink_ok{sink="theirs"} 0`, "\nslogtrail_stream_ok 1")
 	status := s.command("status").exits(1).stdout.String()
 	Contains(t, status, "NEVER ATTACHED", "connection refused", "consumer theirs")
 	Lacks(t, probed+status+s.stderr.String(), "s3cret")
@@ -53,7 +53,7 @@ func TestTooFewStreamsAreNamedEverywhere(t *testing.T) {
 	Contains(t, s.command("run --check --probe --nats "+b.url).exits(1).stdout.String(), want)
 	s.begin().stderr.Await(t, want)
 	Contains(t, s.command("status").exits(1).stderr.String(), want)
-	s.awaitPage("/metrics", "slogtrail_stream_ok 0")
+	s.awaitPage("/metrics", "\nslogtrail_stream_ok 0")
 }
 
 func TestEveryCommandWorksBehindALeafNode(t *testing.T) {
@@ -87,7 +87,7 @@ func drainsAFullStore(t *testing.T, program string) {
 	Eventually(t, "the metrics say that it is full", func() bool {
 		events = append(events, client.Fill(run)...)
 		_, metrics := fetch("http://" + s.http + "/metrics")
-		return strings.Contains(metrics, "slogtrail_stream_full 1")
+		return strings.Contains(metrics, "\nslogtrail_stream_full 1")
 	})
 	Contains(t, s.command("status").exits(1).stdout.String(), "store is full")
 	s.kill()
@@ -119,7 +119,7 @@ func TestChangingTheStreamsLimits(t *testing.T) {
 	client := Connect(t, s.natsURL())
 	client.Fill(NewRun())
 	Contains(t, s.command("status").exits(1).stdout.String(), "of 100 KiB", "the stream is full", "slogtrail stream apply")
-	s.awaitPage("/metrics", "slogtrail_stream_ok 0")
+	s.awaitPage("/metrics", "\nslogtrail_stream_ok 0")
 	s.caughtUp()
 
 	s.write("slogtrail.yaml", limits("max_bytes: 1MiB"))

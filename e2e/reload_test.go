@@ -67,7 +67,7 @@ func TestReloadingTheSinks(t *testing.T) {
 	} {
 		s.reload(faulty, notReloaded)
 	}
-	s.awaitPage("/metrics", "slogtrail_reload_failed 1")
+	s.awaitPage("/metrics", "\nslogtrail_reload_failed 1")
 	produce(t, s.natsURL(), "-n 1 -name c").exits(0)
 	second.await(t, "b-0 c-0")
 

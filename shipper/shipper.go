@@ -46,6 +46,7 @@ type Shipper struct {
 	audit      *slog.Logger
 	log        *slog.Logger
 	instance   string
+	stuckAfter time.Duration // how long events may wait on a sink that neither moves nor fails
 
 	setup  sync.Mutex // one worker at a time creates what is missing
 	warned bool       // of the stream's settings
@@ -68,6 +69,7 @@ func New(nc *nats.Conn, o Options) (*Shipper, error) {
 		return nil, fmt.Errorf("shipper: %w", err)
 	}
 	s := &Shipper{nc: nc, js: js, api: api, stream: o.Stream, storeBytes: o.StoreBytes, removed: map[string]SinkStats{}}
+	s.stuckAfter = time.Minute
 	s.started = make(chan struct{})
 	s.markStarted = sync.OnceFunc(func() { close(s.started) })
 	s.instance = cmp.Or(o.Instance, ulid.Make().String())

@@ -6,9 +6,6 @@ import (
 	"time"
 )
 
-// stuckAfter is how long events may wait on a sink that neither moves nor fails.
-const stuckAfter = time.Minute
-
 // SinkStatus is how far behind one sink is.
 type SinkStatus struct {
 	Name string `json:"name"`
@@ -78,7 +75,7 @@ func (s *Shipper) sinkStatus(ctx context.Context, have assets, name string, stat
 		// If that message was deleted, the next is no older than the sink's last move.
 		age := max(now.Sub(cmp.Or(stored, state.lastMoved(), now)), 0)
 		status.OldestAgeSeconds = age.Seconds()
-		status.Stuck = status.Error != "" || age > stuckAfter && now.Sub(state.lastMoved()) > stuckAfter
+		status.Stuck = status.Error != "" || age > s.stuckAfter && now.Sub(state.lastMoved()) > s.stuckAfter
 	}
 	status.Problem = status.problem(isRead, state.consumer != nil || !state.Start.Stored.IsZero())
 	return status, nil

@@ -152,3 +152,17 @@ func TestStatusOfAStreamThatIsNearlyFull(t *testing.T) {
 	client.CreateAudit(func(c *jetstream.StreamConfig) { c.Discard, c.MaxBytes = jetstream.DiscardOld, 10<<10 })
 	Equal(t, "a stream in which old messages make way", Must(r.Status(ctx)).NearlyFull, false)
 }
+
+func TestStatusOfASinkThatDoesNotMove(t *testing.T) {
+	server, client, run := setUp(t)
+	release := make(chan struct{})
+	hangs := &sink{rule: func(context.Context, *shipper.Batch) error { <-release; return nil }}
+	r := start(t, server.URL, shipper.Route{Name: "hangs", Sink: hangs}, shipper.Route{Name: "moves", Sink: &sink{}})
+	client.Send(run.Next())
+	Equal(t, "within the first minute", Must(r.Status(ctx)).OK(), true)
+	impatient := observer(client)
+	impatient.SetStuckAfter(100 * time.Millisecond)
+	awaitProblems(t, map[string]shipper.SinkProblem{"hangs": shipper.NotMoving, "moves": ""}, impatient)
+	close(release)
+	awaitProblems(t, map[string]shipper.SinkProblem{"hangs": "", "moves": ""}, impatient)
+}

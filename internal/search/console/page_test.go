@@ -15,10 +15,12 @@ import (
 	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
+	"github.com/nats-io/nats.go/jetstream"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/internal/testkit/chromium"
 	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/shipper"
 )
 
 var screenshots = flag.String("screenshots", "", "directory to save screenshots of the page in")
@@ -242,4 +244,32 @@ func TestInteropEventTextIsOnlyEverText(t *testing.T) {
 	Equal(t, "in the request's panel", b.eval(injected), "slogtrail,0")
 	Equal(t, "requests to other origins", b.eval("performance.getEntriesByType('resource').filter((r) => !r.name.startsWith(location.origin)).length"), "0")
 	Contains(t, f.open("", "/").Header.Get("Content-Security-Policy"), "default-src 'none'", "script-src 'self';", "require-trusted-types-for")
+}
+
+func TestInteropThePagesHealthAgreesWithTheStatus(t *testing.T) {
+	b, f := newTab(t), newFixture(t, true)
+	f.add(f.run.Many(9)...)
+	light := func(want string) {
+		t.Helper()
+		b.do(chromedp.Navigate(f.url))
+		b.awaitText("health", want)
+	}
+	light("Sinks OK")
+
+	Must(f.client.CreateConsumer(ctx, "AUDIT", jetstream.ConsumerConfig{Durable: "theirs"}))
+	Check(t, f.shipper.Add(ctx, shipper.Route{Name: "theirs", Sink: f.opts.Index}))
+	light("1 sink never attached")
+	b.click("#health")
+	b.await("document.body.innerText", "slogtrail did not create")
+	Check(t, f.shipper.Remove(ctx, "theirs"))
+
+	config := Must(f.client.Stream(ctx, "AUDIT")).CachedInfo().Config
+	config.MaxBytes = 2 << 20
+	Must(f.client.UpdateStream(ctx, config))
+	for !Must(f.shipper.Status(ctx)).NearlyFull {
+		f.client.Send(f.run.Next(Msg(strings.Repeat("x", 100_000))))
+	}
+	light("Stream nearly full")
+	f.client.Fill(f.run)
+	light("Stream full")
 }
