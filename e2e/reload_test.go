@@ -62,7 +62,7 @@ func TestReloadingTheSinks(t *testing.T) {
 
 	s.write("a-file", "")
 	for _, faulty := range []string{
-		"sinks: [{name: ", sinks("{name: x, type: nonsense}"), "data: elsewhere\n" + good, strings.Replace(good, "jsonl", "jsonl, dir: elsewhere", 1),
+		"", "sinks: [{name: ", sinks("{name: x, type: nonsense}"), "data: elsewhere\n" + good, strings.Replace(good, "jsonl", "jsonl, dir: elsewhere", 1),
 		sinks("{name: unwritable, type: jsonl, dir: a-file/archive}"), // this one fails only when it is opened
 	} {
 		s.reload(faulty, notReloaded)

@@ -177,3 +177,18 @@ func TestInteropTheIndexNeedsCreateOnlyAtItsFirstStart(t *testing.T) {
 	client.Send(events...)
 	awaitIndexed(t, db, events)
 }
+
+func TestInteropTheIndexReadsItsPasswordFileAgain(t *testing.T) {
+	t.Parallel()
+	postgres := NewPostgres(t).Start()
+	postgres.Exec("postgres", "CREATE ROLE shipper LOGIN SUPERUSER PASSWORD 'new'")
+	postgres.AskForPassword("shipper")
+	file := filepath.Join(t.TempDir(), "pgpass")
+	Check(t, os.WriteFile(file, []byte("*:*:*:shipper:old\n"), 0o600))
+	db := openIndex(t, indexdb.Options{URL: strings.Replace(postgres.URL("postgres"), "test@", "shipper@", 1) + "&passfile=" + file})
+	_, err := db.Checkpoint(ctx)
+	Fails(t, err, "password authentication failed")
+
+	Check(t, os.WriteFile(file, []byte("*:*:*:shipper:new\n"), 0o600))
+	Must(db.Checkpoint(ctx))
+}

@@ -90,6 +90,14 @@ func (p *PostgresServer) Demote() {
 	p.Start()
 }
 
+// AskForPassword restarts the server so that it no longer trusts the role.
+func (p *PostgresServer) AskForPassword(role string) {
+	p.Stop()
+	rules := "host all " + role + " all scram-sha-256\nhost all all all trust\n"
+	Check(p.t, os.WriteFile(filepath.Join(p.home.dir, "data", "pg_hba.conf"), []byte(rules), 0o600)) // it keeps its owner
+	p.Start()
+}
+
 // URL returns the superuser's way to a database.
 func (p *PostgresServer) URL(database string) string {
 	return "postgres://test@" + p.Addr + "/" + database + "?sslmode=disable"

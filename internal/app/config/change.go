@@ -13,13 +13,20 @@ import (
 
 // Origin is what a configuration was made from.
 type Origin struct {
-	flags Flags
-	text  []byte
-	files []string // the certificates, and what ${file:...} names
+	flags   Flags
+	text    []byte
+	isEmpty bool     // the file has no keys
+	files   []string // the certificates, and what ${file:...} names
 }
 
 // Reload reads the configuration's file again. The flags still count.
-func (o *Origin) Reload() (*Config, *Origin, error) { return LoadWithOrigin(o.flags) }
+func (o *Origin) Reload() (*Config, *Origin, error) {
+	c, next, err := LoadWithOrigin(o.flags)
+	if err == nil && next.isEmpty && !o.isEmpty { // it is being written, and the defaults would remove every sink
+		return nil, nil, fmt.Errorf("%s is empty", o.flags.File)
+	}
+	return c, next, err
+}
 
 // Refresh reads again only the files that the configuration refers to. Its own may be half edited.
 func (o *Origin) Refresh() (*Config, *Origin, error) { return parse(o.flags, o.text) }

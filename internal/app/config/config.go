@@ -119,7 +119,7 @@ func parse(f Flags, text []byte) (*Config, *Origin, error) {
 	if f.Serving {
 		c.checkServers(src)
 	}
-	return c, &Origin{flags: f, text: text, files: append(src.files, c.certificateFiles()...)}, src.err()
+	return c, &Origin{flags: f, text: text, isEmpty: len(src.lines) == 0, files: append(src.files, c.certificateFiles()...)}, src.err()
 }
 
 // override applies the flags, which win over the file, and $NATS_URL, which does not.

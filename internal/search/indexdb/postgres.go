@@ -1,6 +1,7 @@
 package indexdb
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
 	"database/sql/driver"
@@ -27,26 +28,41 @@ func parseURL(text string) (*pgx.ConnConfig, error) {
 	return config, nil
 }
 
-func (db *DB) openPostgres(text string) error {
-	config, err := parseURL(text)
+func (db *DB) openPostgres(url string) error {
+	first, err := parseURL(url)
 	if err != nil {
 		return err
 	}
-	if config.ConnectTimeout == 0 {
-		config.ConnectTimeout = 5 * time.Second
+	primary := connector{url: url, first: first, writable: true}
+	db.dialect = postgres
+	db.writer = sql.OpenDB(primary)
+	db.writer.SetMaxOpenConns(2)
+	db.reader = sql.OpenDB(orElse{primary, connector{url: url, first: first}})
+	return nil
+}
+
+// connector parses the URL for each connection, and so reads again the certificates and the password file that it names.
+type connector struct {
+	url      string
+	first    *pgx.ConnConfig // for when one of those is half written
+	writable bool            // of the hosts in the URL, or behind its name, only one that takes writes will do
+}
+
+func (connector) Driver() driver.Driver { return stdlib.GetDefaultDriver() }
+
+func (c connector) Connect(ctx context.Context) (driver.Conn, error) {
+	config, err := parseURL(c.url)
+	if err != nil {
+		config = c.first.Copy()
 	}
+	config.ConnectTimeout = cmp.Or(config.ConnectTimeout, 5*time.Second)
 	// Planned for its values each time: which index is best depends on them. This also
 	// leaves no statement behind on a connection, which a pooler may hand to someone else.
 	config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	// Of the hosts in the URL, or behind its name, only one that takes writes will do.
-	writable := config.Copy()
-	writable.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
-
-	db.dialect = postgres
-	db.writer = stdlib.OpenDB(*writable)
-	db.writer.SetMaxOpenConns(2)
-	db.reader = sql.OpenDB(orElse{stdlib.GetConnector(*writable), stdlib.GetConnector(*config)})
-	return nil
+	if c.writable {
+		config.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite
+	}
+	return stdlib.GetConnector(*config).Connect(ctx)
 }
 
 // orElse connects to the primary, or to any host while there is none, so that searches go on.

@@ -218,8 +218,8 @@ func insertRowByRow(ctx context.Context, tx *sql.Tx, t *table) error {
 		return err
 	}
 	defer prepared.Close()
-	for values := range slices.Chunk(t.values, len(t.columns)) {
-		if _, err := prepared.ExecContext(ctx, values...); err != nil {
+	for rest := t.values; len(rest) > 0; rest = rest[len(t.columns):] {
+		if _, err := prepared.ExecContext(ctx, rest[:len(t.columns)]...); err != nil {
 			return err
 		}
 	}
