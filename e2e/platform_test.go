@@ -142,8 +142,21 @@ func TestChangingTheStreamsLimits(t *testing.T) {
 	Equal(t, "messages", Must(stream.Info(ctx)).State.Msgs, state.Msgs)
 
 	s.write("slogtrail.yaml", limits("max_bytes: 50KiB"))
-	Contains(t, s.command("stream apply --yes").exits(0).stdout.String(), "would delete about")
-	Equal(t, "limit", Must(stream.Info(ctx)).Config.MaxBytes, 50<<10)
+	Contains(t, s.command("stream apply --yes").exits(0).stdout.String(), "It would be FULL", "No message would be deleted")
+	info := Must(stream.Info(ctx))
+	Equal(t, "limit, and messages", []uint64{uint64(info.Config.MaxBytes), info.State.Msgs}, []uint64{50 << 10, state.Msgs})
+}
+
+func TestLoweringTheSizeOfASharedStreamThatDiscardsOldMessages(t *testing.T) {
+	t.Parallel()
+	b := startBroker(t)
+	client := Connect(t, b.url).CreateAudit(func(c *jetstream.StreamConfig) {
+		c.Discard, c.Subjects = jetstream.DiscardOld, []string{"audit.>", "orders.>"}
+	})
+	client.Send(NewRun().Many(9, Msg(strings.Repeat("x", 10_000)))...)
+	s := newSite(t, b.url, "stream: {max_bytes: 45KB}")
+	Contains(t, s.command("stream apply --yes --nats "+b.url).exits(0).stdout.String(), "would delete about 5 messages", "also counts for orders.>")
+	Equal(t, "messages", len(Where(client.Stored("AUDIT"), "service", "api")), 4)
 }
 
 func TestMovingFromTheEmbeddedServer(t *testing.T) {

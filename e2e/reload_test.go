@@ -117,10 +117,18 @@ sinks: [{name: hook, type: webhook, url: %q, token: "${file:token}", tls: {ca: %
 	Connect(t, s.natsURL(), nats.Token("one"), nats.RootCAs(old.File)).Send(NewRun().Next())
 	seen.Await(t, "Bearer one false")
 
+	s.reload(strings.Replace(config, "nats: {", "nats: {max_store: 1GB, ", 1), "only after a restart")
 	s.write("slogtrail.yaml", "half: [edited") // which no signal has asked to be read
 	s.write("own.pem", string(Must(os.ReadFile(renewed.File))))
 	s.stderr.Await(t, "its old content still counts")
 	Check(t, Must(tls.Dial("tcp", s.http, old.Config)).Close())
+
+	s.write("token", "meanwhile\n")
+	Eventually(t, "the other file counts all the same", func() bool {
+		nc, err := nats.Connect(s.natsURL(), nats.Token("meanwhile"), nats.RootCAs(old.File))
+		nc.Close()
+		return err == nil
+	})
 
 	s.install("own", renewed)
 	s.write("token", "two\n")

@@ -21,10 +21,11 @@ type attachment struct {
 	checkpoint  Checkpoint    // what the sink has saved, if it is a store
 	startsEmpty bool          // no message waited when the consumer was created
 	acksDelete  bool          // the stream has interest retention
+	rewrites    bool          // the stream may store an event under another subject than it was published on
 	skew        time.Duration // of the server's clock against ours
 	lasted      bool          // it has passed a check
 
-	stateMu sync.Mutex
+	stateMu sync.Mutex // for while the watcher runs beside the deliveries
 	state   *savedState
 
 	// As they were when it began. A change in either ends it.
@@ -45,6 +46,7 @@ func (w *worker) attach(ctx context.Context) (*attachment, error) {
 	info := have.stream.CachedInfo()
 	a.skew = time.Until(info.TimeStamp)
 	a.acksDelete = info.Config.Retention == jetstream.InterestPolicy
+	a.rewrites = info.Config.SubjectTransform != nil || info.Config.Mirror != nil || info.Config.Sources != nil
 	a.checkpoint, err = w.readCheckpoint(ctx)
 	if err != nil {
 		return nil, err
@@ -96,12 +98,11 @@ func (a *attachment) checkOwner() error {
 	if !a.isRebuildable() {
 		return fmt.Errorf("%w (%s): point the sink back at that one, or give this one another name", ErrNameTaken, owner)
 	}
-	// What can be rebuilt is not worth stopping the other sinks for, so these errors are not ErrNameTaken.
 	switch {
 	case a.state.Shipper != a.instance && a.state.isRead(a.now()):
 		return fmt.Errorf("another shipper is using the name for another store (%s); give this one another name", owner)
 	case !a.checkpoint.Position.Stored.IsZero():
-		return fmt.Errorf("%s (%s): point the sink back at that one, empty this one, or start once with --replace %s", ErrNameTaken.Error(), owner, a.Name)
+		return fmt.Errorf("%w (%s): point the sink back at that one, empty this one, or start once with --replace %s", ErrNameTaken, owner, a.Name)
 	}
 	return nil
 }
@@ -121,7 +122,11 @@ func (a *attachment) openConsumer(ctx context.Context) error {
 		return err
 	}
 	// Saved first, because the old consumer may be all that knows this position.
-	a.moveTo(at)
+	a.mu.Lock()
+	a.at = at
+	a.streamCreated = stream.CachedInfo().Created
+	a.mu.Unlock()
+	a.Past = nil // it is dealt with
 	a.state.Stopped = false
 	if err := a.saveState(ctx); err != nil {
 		return err

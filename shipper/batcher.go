@@ -43,7 +43,7 @@ func (p *pendingBatch) extend(next *pendingBatch) {
 // batcher fills the next batch while the sink works on the one before. When that
 // batch is full it stops taking messages, which bounds memory behind a slow sink.
 type batcher struct {
-	w       *worker
+	w       *attachment
 	done    <-chan struct{}
 	detach  func(cause error)
 	arrived chan struct{} // the batch has its first message, or the last of a backlog, or is full
@@ -60,11 +60,12 @@ type batcher struct {
 	acked    uint64 // how many of those are acknowledged
 }
 
-func newBatcher(ctx context.Context, w *worker, at Position, maxAckPending int, detach func(error)) *batcher {
+func newBatcher(ctx context.Context, a *attachment, at Position, detach func(error)) *batcher {
+	maxAckPending := a.consumer.CachedInfo().Config.MaxAckPending
 	return &batcher{
-		w: w, done: ctx.Done(), detach: detach, seq: at.Seq, filling: &pendingBatch{},
+		w: a, done: ctx.Done(), detach: detach, seq: at.Seq, filling: &pendingBatch{},
 		// Half, so that one batch can fill while the sink has the other.
-		maxUnacked: uint64(maxAckPending), maxMessages: min(w.Limits.Events, max(maxAckPending/2, 1)),
+		maxUnacked: uint64(maxAckPending), maxMessages: min(a.Limits.Events, max(maxAckPending/2, 1)),
 		arrived: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
 	}
 }
@@ -98,6 +99,9 @@ func (b *batcher) receive(msg jetstream.Msg) {
 	at := Position{meta.Sequence.Stream, meta.Timestamp}
 	e, notEvent := b.w.eventIn(msg.Subject(), msg.Data(), at)
 	wanted := notEvent == nil && b.w.admit(&e)
+	if errors.Is(notEvent, errOtherSubject) && (!b.w.rewrites || !isEvent(msg.Data())) {
+		notEvent = nil // it is someone else's, in a stream that is shared
+	}
 
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -120,7 +124,7 @@ func (b *batcher) receive(msg jetstream.Msg) {
 
 	if wanted {
 		p.events = append(p.events, e)
-	} else if notEvent != nil && !errors.Is(notEvent, errOtherSubject) {
+	} else if notEvent != nil {
 		p.notEvents = append(p.notEvents, DeadLetter{Reason: notEvent.Error(), Subject: msg.Subject(), Position: at, Body: msg.Data()})
 	}
 	p.end, p.last = at, msg

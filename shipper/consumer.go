@@ -20,10 +20,10 @@ const (
 	metaRevision = "slogtrail.revision" // of the bucket's entry that metaState supersedes
 )
 
-// standInSuffix names the consumer that stands in for a sink's own while that is replaced. No sink's name has it.
+// standInSuffix names the consumer that stands in for a sink's own while that is missing or replaced. No sink's name has it.
 const standInSuffix = "~hold"
 
-// findConsumer returns the sink's consumer, else a stand-in that a crash has left, else nil.
+// findConsumer returns the sink's consumer, else its stand-in, else nil.
 func findConsumer(ctx context.Context, stream jetstream.Stream, sink string) (*jetstream.ConsumerInfo, error) {
 	for _, name := range []string{sink, sink + standInSuffix} {
 		c, err := stream.Consumer(ctx, name)
@@ -60,7 +60,7 @@ func (a *attachment) replaceConsumer(ctx context.Context, identity string, at Po
 			return err
 		}
 	}
-	consumer, err := a.createConsumer(ctx, config)
+	consumer, err := a.createConsumer(ctx, a.state.stream, config)
 	if err != nil {
 		return err
 	}
@@ -72,12 +72,31 @@ func (a *attachment) replaceConsumer(ctx context.Context, identity string, at Po
 	return nil
 }
 
+// holdEvents gives a stand-in to each sink that has no consumer yet, before any sink
+// acknowledges. With interest retention, one that attaches late would find the events gone.
+func (s *Shipper) holdEvents(ctx context.Context, stream jetstream.Stream) {
+	info := stream.CachedInfo()
+	for _, w := range s.running() {
+		if info.Config.Retention != jetstream.InterestPolicy || isSameTime(w.heldIn, info.Created) {
+			continue
+		}
+		w.heldIn = info.Created
+		existing, err := findConsumer(ctx, stream, w.Name)
+		if err == nil && existing == nil {
+			_, err = s.createConsumer(ctx, stream, consumerConfig(w.Name+standInSuffix, "", beginning(info)))
+		}
+		if err != nil {
+			w.log.Warn("the stream keeps no events for the sink until it has attached", "error", err)
+		}
+	}
+}
+
 func (a *attachment) createStandIn(ctx context.Context, name string, config jetstream.ConsumerConfig) error {
 	if err := a.deleteConsumer(ctx, name); err != nil {
 		return err
 	}
 	config.Durable = name
-	_, err := a.createConsumer(ctx, config)
+	_, err := a.createConsumer(ctx, a.state.stream, config)
 	return err
 }
 
@@ -93,15 +112,15 @@ var limitInRefusal = regexp.MustCompile(`\d+$`)
 
 // createConsumer keeps within the max_ack_pending of the server, the account and the
 // stream. The server tells those one at a time, and its own only by refusing.
-func (a *attachment) createConsumer(ctx context.Context, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
+func (s *Shipper) createConsumer(ctx context.Context, stream jetstream.Stream, config jetstream.ConsumerConfig) (jetstream.Consumer, error) {
 	for {
-		consumer, err := a.state.stream.CreateConsumer(ctx, config)
+		consumer, err := stream.CreateConsumer(ctx, config)
 		if err == nil {
 			return consumer, nil
 		}
 		limit, _ := strconv.Atoi(limitInRefusal.FindString(refusalIn(err).Description)) // zero if there is none
 		if !hasCode(err, codeMaxAckPending) || limit == 0 || limit >= config.MaxAckPending {
-			return nil, fmt.Errorf("create the consumer %s: %w", config.Durable, a.advise(err))
+			return nil, fmt.Errorf("create the consumer %s: %w", config.Durable, s.advise(err))
 		}
 		config.MaxAckPending = limit
 	}

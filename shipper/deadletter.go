@@ -45,29 +45,30 @@ const (
 // up the events behind them, and on a full server it would never come.
 func (w *worker) setAsideAll(ctx context.Context, letters []DeadLetter) (done int, err error) {
 	gap := event.Gap{Reason: reasonDeadLettersFull}
-	hasNoStream := false
+	hasNoStream := false // then the others need not be tried
 	for _, d := range letters {
+		failure := errNoRoom
 		if !hasNoStream {
-			err = w.setAside(ctx, d)
-			hasNoStream = errors.Is(err, errNoRoom)
+			failure = w.setAside(ctx, d)
 		}
-		if err != nil && !isNoRoom(err) {
+		if failure != nil && !isNoRoom(failure) {
+			err = failure
 			break
 		}
-		if err != nil && isGapEvent(d.Body) { // a gap for a gap that is refused would be refused in turn, for ever
+		hasNoStream = errors.Is(failure, errNoRoom)
+		done++
+		switch {
+		case failure == nil:
+		case isGapEvent(d.Body): // a gap for a gap that is refused would be refused in turn, for ever
 			w.log.Error("the sink refuses an audit.gap, and there is no room for it as a dead letter", "streamSeq", d.Position.Seq)
-		} else if err != nil {
+		default:
 			gap.Count++
 			gap.FirstStreamSeq = cmp.Or(gap.FirstStreamSeq, d.Position.Seq)
 			gap.LastStreamSeq = d.Position.Seq
 		}
-		done++
 	}
 	if gap.Count > 0 {
 		w.recordGap(ctx, gap, "there is no room for dead letters, so these messages stay only in the stream")
-	}
-	if done == len(letters) {
-		return done, nil
 	}
 	return done, err
 }

@@ -43,8 +43,12 @@ func ParseEvent(data []byte) (Event, error) {
 	}, err
 }
 
-// errOtherSubject marks a message that is someone else's, in a stream that is shared.
-var errOtherSubject = errors.New("its subject is not one of the audit trail")
+var errOtherSubject = errors.New("its subject does not start with the stream.prefix")
+
+func isEvent(data []byte) bool {
+	_, err := event.Parse(data)
+	return err == nil
+}
 
 // eventIn returns the event in a message, or why there is none.
 func (s *Shipper) eventIn(subject string, data []byte, at Position) (Event, error) {

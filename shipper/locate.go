@@ -2,21 +2,21 @@ package shipper
 
 import (
 	"context"
-	"slices"
 
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // locate finds the sink's position in the stream as it is now, and records a gap for what is gone.
 func (a *attachment) locate(ctx context.Context, stream jetstream.Stream) (Position, error) {
-	isNewHere := a.state.Start.Stored.IsZero()
-	isAnother := isNewHere || a.state.Identity != a.checkpoint.Identity
-	var err error
-	if isAnother {
-		err = a.begin(ctx, stream)
-	} else {
+	isKnownHere := !a.state.Start.Stored.IsZero()
+	isSameSink := isKnownHere && a.state.Identity == a.checkpoint.Identity
+	left, err := a.streamLeft(ctx, stream, isKnownHere)
+	if err != nil {
+		return Position{}, err
+	}
+	if !isSameSink {
+		err = a.begin(ctx, stream, left != nil)
+	} else if left == nil {
 		err = a.tellIfRewound(ctx, stream)
 	}
 	if err != nil {
@@ -24,21 +24,20 @@ func (a *attachment) locate(ctx context.Context, stream jetstream.Stream) (Posit
 	}
 
 	known := a.knownPosition()
-	var at Position
-	var gaps []event.Gap
-	if isNewHere {
-		at, gaps, err = a.arrive(ctx, stream, known)
-	} else {
-		at, gaps, err = resume(ctx, stream, known)
+	from := known
+	if left != nil { // what the sink knows is of the other stream
+		from = a.state.Position
+		a.state.Left = left.End
 	}
+	at, gaps, err := resume(ctx, stream, from)
 	if err != nil {
 		return at, err
 	}
-	for _, gap := range gaps {
+	for _, gap := range append(left.gaps(), gaps...) {
 		a.recordGap(ctx, gap, eventsGoneMessage)
 	}
 	switch {
-	case !a.isStore() && gaps == nil && !isAnother:
+	case !a.isStore() && gaps == nil && isSameSink:
 		return acknowledged(ctx, stream, a.state.consumer, at)
 	case a.isStore() && !at.equals(known):
 		// The store saves the position after the gap, or the next attach would record
@@ -48,62 +47,23 @@ func (a *attachment) locate(ctx context.Context, stream jetstream.Stream) (Posit
 	return at, nil
 }
 
-// begin sets where a new sink starts, or another store under the sink's name.
-func (a *attachment) begin(ctx context.Context, stream jetstream.Stream) error {
-	info := stream.CachedInfo()
+// begin sets where a sink starts that this server does not know, or another store under the sink's name.
+func (a *attachment) begin(ctx context.Context, stream jetstream.Stream, hasMoved bool) error {
 	state := a.state
-	state.Identity = a.checkpoint.Identity
+	hadAttached := !state.Start.Stored.IsZero()
+	var err error
 	switch {
-	case !a.StartNow, a.Past != nil && state.Start.Stored.IsZero():
-		state.Start = beginning(info)
-	case state.Start.Stored.IsZero(): // else "now" was when the name first attached
-		end, err := endOf(ctx, stream)
-		if err != nil {
-			return err
-		}
-		state.Start = end
+	case a.StartNow && hadAttached: // "now" was then
+	case a.StartNow && !hasMoved && a.Past == nil:
+		state.Start, err = endOf(ctx, stream)
+	case !hasMoved && !a.isStore() && a.Past.hasEnd(): // its stream was brought here, without the bucket
+		state.Start = a.Past.Position
+	default:
+		state.Start = beginning(stream.CachedInfo())
 	}
+	state.Identity = a.checkpoint.Identity
 	state.Position = state.Start
-	return nil
-}
-
-// arrive is resume for a sink of which this server knows nothing. If it has a position
-// all the same, that may be in the stream of another server.
-func (a *attachment) arrive(ctx context.Context, stream jetstream.Stream, known Position) (Position, []event.Gap, error) {
-	past := a.Past
-	if past == nil {
-		at, gaps, err := resume(ctx, stream, known)
-		if err != nil || !hasLostTail(gaps) {
-			return at, gaps, err
-		}
-		// To go on from the time of the position would skip what this stream stored before that.
-		past = &Past{}
-	} else if a.checkpoint.Position.Stored.IsZero() {
-		if a.isStore() { // it is not the store that had that past
-			return known, nil, nil
-		}
-		known = past.Position
-	}
-
-	// If either message is here, this is the same stream.
-	for _, p := range []Position{known, past.End} {
-		stored, err := storedAt(ctx, stream, p.Seq)
-		if err != nil {
-			return known, nil, err
-		}
-		if stored.IsZero() || !stored.Equal(p.Stored) {
-			continue
-		}
-		if past.End.Stored.IsZero() && !a.isStore() { // it has not moved; someone has deleted its state, to have it start afresh
-			known = a.state.Start
-		}
-		return resume(ctx, stream, known)
-	}
-	return beginning(stream.CachedInfo()), past.gapsAfter(known), nil
-}
-
-func hasLostTail(gaps []event.Gap) bool {
-	return slices.ContainsFunc(gaps, func(g event.Gap) bool { return g.Reason == reasonLostTail })
+	return err
 }
 
 // tellIfRewound tells a store that it has less than it once had. A store that was restored
@@ -120,7 +80,7 @@ func (a *attachment) tellIfRewound(ctx context.Context, stream jetstream.Stream)
 	}
 	// If the stream has lost its end, we may have moved the store back ourselves and not yet saved that.
 	_, gaps, err := resume(ctx, stream, had)
-	if err != nil || hasLostTail(gaps) {
+	if err != nil || hasReason(gaps, reasonLostTail) {
 		return err
 	}
 	return a.callSink(ctx, store.Rewound)

@@ -360,3 +360,15 @@ func TestAnotherTeamsConsumerIsRefused(t *testing.T) {
 	_, err := r.Probe(ctx, "ours", "push")
 	Fails(t, err, "consumer push")
 }
+
+func TestAnEventThatTheStreamRenamesIsNotPassedOver(t *testing.T) {
+	server, client, run := setUp(t)
+	event := run.Next()
+	client.CreateAudit(func(c *jetstream.StreamConfig) {
+		c.Subjects = append(c.Subjects, "orders.>")
+		c.SubjectTransform = &jetstream.SubjectTransformConfig{Source: "audit.>", Destination: "eu.audit.>"}
+	}).SendTo("orders.new", "{}")
+	client.Send(event)
+	start(t, server.URL, shipper.Route{Name: "s", Sink: &sink{}}).log.Await(t, "stream.prefix")
+	Equal(t, "dead letters", client.Stored("AUDIT_DEAD"), []string{event})
+}

@@ -70,6 +70,7 @@ func (s *Shipper) prepare(ctx context.Context) (assets, error) {
 			return have, err
 		}
 	}
+	s.holdEvents(ctx, have.stream)
 	if !s.warned {
 		s.warned = true
 		s.warnOfSettings(have)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -40,6 +41,10 @@ func endOf(ctx context.Context, stream jetstream.Stream) (Position, error) {
 
 func retentionGap(first, last uint64) event.Gap {
 	return event.Gap{Reason: reasonRetention, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
+}
+
+func hasReason(gaps []event.Gap, reasons ...string) bool {
+	return slices.ContainsFunc(gaps, func(g event.Gap) bool { return slices.Contains(reasons, g.Reason) })
 }
 
 // resume compares a sink's position with the stream. It returns the position to

@@ -26,7 +26,7 @@ type Route struct {
 	// StartNow lets a new sink begin with the next event, and not with the stream's oldest.
 	// It changes nothing for a sink that has a position.
 	StartNow bool
-	// Past is for a sink that comes from another server. It counts only until this one knows the sink.
+	// Past is where the sink stood after an earlier run. It counts if that was on another server.
 	Past *Past
 }
 

@@ -1,7 +1,9 @@
 package shipper_test
 
 import (
+	"context"
 	"errors"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -158,4 +160,63 @@ func TestAStandInLeftByACrashIsTakenOver(t *testing.T) {
 	start(t, server.URL, shipper.Route{Name: "s", Sink: s})
 	s.await(t, event)
 	Equal(t, "consumers", Must(client.Stream(ctx, "AUDIT")).CachedInfo().State.Consumers, 1)
+}
+
+func TestMovingToAServerThatKnewTheSinksBefore(t *testing.T) {
+	server, client, run := setUp(t)
+	next := NewNATS(t).Start()
+	nextClient := Connect(t, next.URL)
+	events := run.Many(4)
+	hook, up := flaky()
+	kept := &store{identity: "one"}
+	routes := []shipper.Route{{Name: "hook", Sink: hook}, {Name: "kept", Sink: kept}}
+	visit := func(url string, client *Client, events ...string) (gaps []string) {
+		r := start(t, url, routes...)
+		before := len(kept.got())
+		client.Send(events...)
+		Eventually(t, "the store has them", func() bool { return len(kept.got()) >= before+len(events) })
+		Check(t, errors.Join(r.Drain(ctx), r.stop()))
+		pasts := Must(r.Pasts(ctx))
+		for i := range routes {
+			routes[i].Past = new(pasts[routes[i].Name])
+		}
+		return r.gaps()
+	}
+	up.Store(true)
+	Equal(t, "gaps of the trial", visit(next.URL, nextClient, events[0]), nil)
+	up.Store(false)
+	Equal(t, "gaps of the way back", visit(server.URL, client, events[1:3]...), nil)
+	up.Store(true)
+	Equal(t, "gaps of the move", visit(next.URL, nextClient, events[3]),
+		[]string{`{"count":2,"reason":"stream_recreated","sink":"hook","firstStreamSeq":1,"lastStreamSeq":2}`})
+	Equal(t, "gaps of a restart", visit(next.URL, nextClient), nil)
+	kept.await(t, events...)
+	hook.await(t, events[0], events[3])
+}
+
+// late is a store that cannot be reached at first.
+type late struct {
+	store
+	up atomic.Bool
+}
+
+func (s *late) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
+	if !s.up.Load() {
+		return shipper.Checkpoint{}, errors.New("connection refused")
+	}
+	return s.store.Checkpoint(ctx)
+}
+
+func TestInterestRetentionWaitsForASinkThatAttachesLate(t *testing.T) {
+	server, client, run := setUp(t)
+	client.CreateAudit(func(c *jetstream.StreamConfig) { c.Retention = jetstream.InterestPolicy })
+	events := run.Many(3)
+	db := &late{}
+	r := begin(t, server.URL, shipper.Options{}, shipper.Route{Name: "prompt", Sink: &sink{}}, shipper.Route{Name: "db", Sink: db})
+	awaitProblems(t, map[string]shipper.SinkProblem{"prompt": "", "db": shipper.NeverAttached}, r.Shipper)
+	client.Send(events...)
+	Eventually(t, "one has acknowledged them", func() bool { return Must(client.Consumer(ctx, "AUDIT", "prompt")).CachedInfo().AckFloor.Stream == 3 })
+	db.up.Store(true)
+	db.await(t, events...)
+	Eventually(t, "nothing holds them back", func() bool { return Must(r.Status(ctx)).Messages == 0 })
 }

@@ -15,7 +15,7 @@ import (
 func (a *attachment) ship(parent context.Context) error {
 	ctx, detach := context.WithCancelCause(parent)
 	_, at := a.snapshot()
-	source := newBatcher(ctx, a.worker, at, a.consumer.CachedInfo().Config.MaxAckPending, detach)
+	source := newBatcher(ctx, a, at, detach)
 	reading, err := a.consumer.Consume(source.receive, a.pullLimit(),
 		jetstream.ConsumeErrHandler(func(_ jetstream.ConsumeContext, err error) { detach(err) }))
 	if err != nil {
@@ -144,7 +144,7 @@ func (a *attachment) checkAndSave(ctx context.Context) (*jetstream.ConsumerInfo,
 	if err != nil {
 		return nil, err
 	}
-	if info.Created.Sub(a.consumerCreated).Abs() > time.Second { // members of a cluster differ slightly
+	if !isSameTime(info.Created, a.consumerCreated) {
 		return nil, errors.New("the consumer was replaced")
 	}
 	if info.Config.Metadata[metaState] != a.state.consumerMeta(metaState) {

@@ -105,17 +105,6 @@ func (s *Shipper) Stats() []SinkStats {
 	return all
 }
 
-// Positions returns how far this process has got with each sink that it has read for.
-func (s *Shipper) Positions() map[string]Position {
-	positions := map[string]Position{}
-	for _, w := range s.running() {
-		if _, at := w.snapshot(); !at.Stored.IsZero() {
-			positions[w.Name] = at
-		}
-	}
-	return positions
-}
-
 // Ready reports whether NATS is reachable and every sink is attached or on standby.
 func (s *Shipper) Ready() bool {
 	stats := s.Stats()

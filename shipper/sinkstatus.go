@@ -77,7 +77,7 @@ func (s *Shipper) sinkStatus(ctx context.Context, have assets, name string, stat
 		status.OldestAgeSeconds = age.Seconds()
 		status.Stuck = status.Error != "" || age > s.stuckAfter && now.Sub(state.lastMoved()) > s.stuckAfter
 	}
-	status.Problem = status.problem(isRead, state.consumer != nil || !state.Start.Stored.IsZero())
+	status.Problem = status.problem(isRead, state.consumer != nil && state.consumer.Name == name || !state.Start.Stored.IsZero())
 	return status, nil
 }
 

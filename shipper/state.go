@@ -26,6 +26,7 @@ type sinkState struct {
 	Error    string    `json:"error,omitempty"`
 
 	Verified Verification `json:"verified,omitzero"`
+	Left     Position     `json:"left,omitzero"` // the end of the other stream that the sink last came from
 
 	// These let any process tell a sink that is read from one that is not.
 	Shipper   string    `json:"shipper,omitempty"` // the one that wrote this
@@ -70,23 +71,24 @@ func loadState(ctx context.Context, have assets, sink string, c *jetstream.Consu
 
 // loadStates reads the state of each sink that has a consumer.
 func loadStates(ctx context.Context, have assets) (map[string]*savedState, error) {
-	var consumers []*jetstream.ConsumerInfo
+	consumers := map[string]*jetstream.ConsumerInfo{} // by sink
 	list := have.stream.ListConsumers(ctx)
 	for c := range list.Info() {
-		if c.Config.Metadata[metaSink] != "" && !strings.HasSuffix(c.Name, standInSuffix) {
-			consumers = append(consumers, c)
+		sink, isStandIn := strings.CutSuffix(c.Name, standInSuffix)
+		if c.Config.Metadata[metaSink] != "" && (!isStandIn || consumers[sink] == nil) {
+			consumers[sink] = c
 		}
 	}
 	if err := list.Err(); err != nil {
 		return nil, fmt.Errorf("list the sinks: %w", err)
 	}
 	states := map[string]*savedState{}
-	for _, c := range consumers {
-		state, err := loadState(ctx, have, c.Name, c)
+	for sink, c := range consumers {
+		state, err := loadState(ctx, have, sink, c)
 		if err != nil {
 			return nil, err
 		}
-		states[c.Name] = state
+		states[sink] = state
 	}
 	return states, nil
 }
@@ -185,7 +187,7 @@ func (state *savedState) saveInConsumer(ctx context.Context) error {
 		return err
 	}
 	state.inConsumer = map[string]string{metaState: string(value), metaRevision: state.revisionText()}
-	if state.consumer == nil { // it will be created with these
+	if state.consumer == nil { // it is about to be created with these, and until then nothing is delivered
 		return nil
 	}
 	config := state.consumer.Config

@@ -22,7 +22,7 @@ type Status struct {
 	// MaxBytes and MaxAgeSeconds are the stream's own settings; zero is no limit.
 	MaxBytes      uint64  `json:"maxBytes"`
 	MaxAgeSeconds float64 `json:"maxAgeSeconds"`
-	// LimitBytes is how large the stream can grow: MaxBytes, or else what the account has left. Zero is unknown.
+	// LimitBytes is how large the stream can grow: MaxBytes, or less if the account or the store has less left. Zero is unknown.
 	LimitBytes uint64 `json:"limitBytes"`
 	// Full says that the stream refuses events for lack of room, and NearlyFull that it has used four fifths of it.
 	Full       bool `json:"full"`
@@ -44,9 +44,9 @@ type Leftover struct {
 	Backlog uint64 `json:"backlog"`
 }
 
-// OK reports whether the stream takes events, and no sink has a problem.
+// OK reports whether the stream takes events, has sinks, and none of them has a problem.
 func (s Status) OK() bool {
-	return s.Problem == "" && !slices.ContainsFunc(s.Sinks, func(sink SinkStatus) bool { return sink.Problem != "" })
+	return s.Problem == "" && len(s.Sinks) > 0 && !slices.ContainsFunc(s.Sinks, func(sink SinkStatus) bool { return sink.Problem != "" })
 }
 
 // Status reports on the named sinks. With no names it reports on the sinks of
@@ -74,11 +74,14 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 		sinks = s.sinkNames()
 	}
 	if len(sinks) == 0 {
-		sinks = currentSinks(states)
+		sinks = currentSinks(states, now)
 	}
 
 	status := s.streamStatus(ctx, have)
 	status.Sinks = []SinkStatus{}
+	if len(sinks) == 0 {
+		status.Warnings = append(status.Warnings, "no sink is attached to the stream, so nothing is shipped; the shipper's log says why")
+	}
 	for _, name := range sinks {
 		sink, err := s.sinkStatus(ctx, have, name, states[name])
 		if err != nil {
@@ -93,7 +96,7 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 		case state.isRead(now) && state.StoreFull:
 			status.noteFull("the server's or the account's store is full, so the stream takes no events; ask for more storage, or shorten stream.max_age")
 		case !state.isRead(now) && !slices.Contains(sinks, name):
-			status.noteLeftover(Leftover{Name: name, Backlog: status.LastSeq - state.passed()})
+			status.noteLeftover(Leftover{Name: name, Backlog: status.LastSeq - state.passed()}, state.consumer.Name)
 		}
 	}
 	return status, nil
@@ -107,14 +110,14 @@ func (s *Shipper) whyNoStream() error {
 	return fmt.Errorf("stream %s: %w; %s", s.stream.Name, jetstream.ErrStreamNotFound, advice)
 }
 
-func (s *Status) noteLeftover(l Leftover) {
+func (s *Status) noteLeftover(l Leftover, consumer string) {
 	s.Leftovers = append(s.Leftovers, l)
 	s.Warnings = append(s.Warnings, fmt.Sprintf("%s is a leftover: no running shipper has that sink, and it has not passed %d of the messages; "+
-		`if it was renamed or removed for good, run "nats consumer rm %s %s"`, l.Name, l.Backlog, s.Stream, l.Name))
+		`if it was renamed or removed for good, run "nats consumer rm %s %s"`, l.Name, l.Backlog, s.Stream, consumer))
 }
 
 // currentSinks returns the sinks that each shipper ran when it was last seen, also those that never attached.
-func currentSinks(states map[string]*savedState) []string {
+func currentSinks(states map[string]*savedState, now time.Time) []string {
 	latest := map[string]*savedState{} // by shipper
 	var names []string
 	for name, state := range states {
@@ -126,7 +129,15 @@ func currentSinks(states map[string]*savedState) []string {
 		}
 	}
 	for _, state := range latest {
-		names = append(names, strings.Fields(state.Sinks)...)
+		sinks := strings.Fields(state.Sinks)
+		// Another shipper that has one of its local stores is its successor, as after a change of the host's name.
+		hasSuccessor := slices.ContainsFunc(sinks, func(name string) bool {
+			store := states[name]
+			return store != nil && store.Shipper != state.Shipper && store.isRead(now) && store.Holder == ""
+		})
+		if state.isRead(now) || !hasSuccessor {
+			names = append(names, sinks...)
+		}
 	}
 	slices.Sort(names)
 	return slices.Compact(names)

@@ -53,6 +53,7 @@ func TestStatusOfSinksThatAreNotRead(t *testing.T) {
 	server, client, run := setUp(t)
 	client.CreateAudit()
 	other := observer(client)
+	Equal(t, "ok with no sink", Must(other.Status(ctx)).OK(), false)
 	Equal(t, "before any shipper", problems(Must(other.Status(ctx, "s"))), map[string]shipper.SinkProblem{"s": shipper.NeverAttached})
 
 	r := begin(t, server.URL, shipper.Options{}, shipper.Route{Name: "s", Sink: &sink{}}, shipper.Route{Name: "db", Sink: &unreachable{}})
@@ -126,10 +127,11 @@ func TestStatusOfAStreamThatRefusesEvents(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			_, client, run := setUpWith(t, c.config)
 			client.CreateAudit()
-			Equal(t, "at first", Must(observer(client).Status(ctx)).OK(), true)
+			Equal(t, "at first", Must(observer(client).Status(ctx)).Problem, "")
 			client.CreateAudit(c.change).Fill(run)
 			status := Must(observer(client).Status(ctx))
 			Contains(t, status.Problem, c.want)
+			status.Sinks = []shipper.SinkStatus{{Name: "healthy"}}
 			Equal(t, "ok", status.OK(), false)
 		})
 	}
@@ -165,4 +167,19 @@ func TestStatusOfASinkThatDoesNotMove(t *testing.T) {
 	awaitProblems(t, map[string]shipper.SinkProblem{"hangs": shipper.NotMoving, "moves": ""}, impatient)
 	close(release)
 	awaitProblems(t, map[string]shipper.SinkProblem{"hangs": "", "moves": ""}, impatient)
+}
+
+func TestALeftoverOfAShipperWhoseHostWasRenamed(t *testing.T) {
+	server, client, _ := setUp(t)
+	archive := shipper.Route{Name: "archive", Sink: &store{identity: "one"}}
+	Check(t, start(t, server.URL, archive, shipper.Route{Name: "old", Sink: &sink{}}).stop())
+	start(t, server.URL, archive, shipper.Route{Name: "new", Sink: &sink{}})
+	Equal(t, "leftovers", Must(observer(client).Status(ctx)).Leftovers, []shipper.Leftover{{Name: "old"}})
+}
+
+func TestTheLimitIsTheStoreIfThatIsSmaller(t *testing.T) {
+	_, client, run := setUp(t)
+	client.CreateAudit(func(c *jetstream.StreamConfig) { c.MaxBytes = 1 << 20 }).Send(run.Next(Msg(strings.Repeat("x", 8500))))
+	status := Must(Must(shipper.New(client.Conn(), shipper.Options{StoreBytes: 10_000})).Status(ctx))
+	Equal(t, "limit, and nearly full", []any{status.LimitBytes, status.NearlyFull}, []any{uint64(10_000), true})
 }

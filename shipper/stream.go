@@ -105,6 +105,7 @@ func risks(c jetstream.StreamConfig) (found []string) {
 	}{
 		{c.Storage == jetstream.MemoryStorage, "memory storage: a restart of the server empties it"},
 		{c.Retention != jetstream.LimitsPolicy, "retention other than limits: events that no consumer waits for are dropped"},
+		{c.Retention == jetstream.InterestPolicy && c.ConsumerLimits.InactiveThreshold > 0, "inactive_threshold: a stopped shipper's backlogs go with its consumers"},
 		{c.Discard == jetstream.DiscardOld && (c.MaxBytes > 0 || c.MaxMsgs > 0), "discard old: when it is full, unshipped events make way"},
 		{c.MaxMsgsPerSubject > 0 && !c.DiscardNewPerSubject, "max_msgs_per_subject: older events of an action make way"},
 		{c.MaxAge > 0 && c.MaxAge < 24*time.Hour, "max_age under a day: events expire during a short outage of a sink"},

@@ -22,14 +22,14 @@ func (s *Shipper) streamStatus(ctx context.Context, have assets) Status {
 		MaxBytes: uint64(max(config.MaxBytes, 0)), MaxAgeSeconds: config.MaxAge.Seconds(), Warnings: s.lacks(have),
 	}
 	refuses := config.Discard == jetstream.DiscardNew // else old messages make way, and to be at the limit is its ordinary state
-	if config.MaxBytes > 0 {
-		status.LimitBytes = status.MaxBytes
-		if refuses {
-			status.judgeBytes(state, `raise stream.max_bytes or shorten stream.max_age, and run "slogtrail stream apply"`)
-		}
-	} else if free, ok := s.freeBytes(ctx, have); ok {
+	free, isFreeKnown := s.freeBytes(ctx, have)
+	status.LimitBytes = status.MaxBytes
+	switch {
+	case isFreeKnown && (status.MaxBytes == 0 || state.Bytes+free < status.MaxBytes):
 		status.LimitBytes = state.Bytes + free
 		status.judgeBytes(state, `ask for more file storage, or shorten stream.max_age and run "slogtrail stream apply"`)
+	case status.MaxBytes > 0 && refuses:
+		status.judgeBytes(state, `raise stream.max_bytes or shorten stream.max_age, and run "slogtrail stream apply"`)
 	}
 	if limit := uint64(max(config.MaxMsgs, 0)); refuses && limit > 0 {
 		status.judge(state.Msgs >= limit, isMost(state.Msgs, limit), fmt.Sprintf("%d of %d messages; ask for a larger max_msgs", state.Msgs, limit))

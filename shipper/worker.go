@@ -42,11 +42,13 @@ type worker struct {
 
 	mayEndRun   bool // it was given to Run, not to Add
 	stopAndWait func()
+	heldIn      time.Time // when the stream was created that keeps its events; guarded by Shipper.setup
 
-	mu          sync.Mutex
-	stats       SinkStats // its Error is that of delivery
-	attachError string
-	at          Position
+	mu            sync.Mutex
+	stats         SinkStats // its Error is that of delivery
+	attachError   string
+	at            Position
+	streamCreated time.Time // of the stream that at is in
 }
 
 // newWorker returns a worker for a route that is sound, and whose name none of the others has.
@@ -118,7 +120,6 @@ func (w *worker) shipUntilStopped(ctx context.Context) error {
 		a, err := w.attach(ctx)
 		if err == nil {
 			everAttached = true
-			w.Past = nil // this server knows the sink now
 			if w.setbacks.briefAttachments < reportAt {
 				w.noteAttached()
 			}
@@ -131,7 +132,7 @@ func (w *worker) shipUntilStopped(ctx context.Context) error {
 			}
 		}
 		// Once the sink has run, these are no reason to stop the others.
-		isHopeless := errors.Is(err, ErrNameTaken) || errors.Is(err, errWorkQueue)
+		isHopeless := errors.Is(err, ErrNameTaken) && !w.isRebuildable() || errors.Is(err, errWorkQueue)
 		switch {
 		case ctx.Err() != nil:
 			return nil //nolint:nilerr // asked to stop
@@ -147,7 +148,8 @@ func (w *worker) shipUntilStopped(ctx context.Context) error {
 	}
 }
 
-// setbacks is what has gone wrong with attaching since it last worked.
+// setbacks is what has gone wrong with attaching since it last worked. While an
+// attachment lasts only its watcher uses it, so it needs no lock.
 type setbacks struct {
 	failures         int
 	briefAttachments int    // those that ended before their first check

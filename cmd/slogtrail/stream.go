@@ -12,6 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/admin"
+	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 func streamCommand() *cobra.Command {
@@ -25,8 +26,9 @@ func streamApplyCommand() *cobra.Command {
 		Use: "apply", Short: "Give the stream the configuration's max_bytes and max_age", Args: cobra.NoArgs,
 		Long: `Give the stream the configuration's stream.max_bytes and stream.max_age.
 
-A lower limit deletes the oldest messages at once. This shows how many, and which
-sinks have not had them, and asks first. The change is logged as config.edit.`,
+A shorter max_age deletes the oldest messages at once, and a max_bytes below the
+present size leaves the stream full. This shows what would happen, and which sinks
+would miss messages, and asks first. The change is logged as config.edit.`,
 		Example: "  slogtrail stream apply --config slogtrail.yaml",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			stream, err := where.connect()
@@ -65,6 +67,12 @@ sinks have not had them, and asks first. The change is logged as config.edit.`,
 func printPlan(plan admin.LimitsPlan) {
 	for _, change := range plan.Changes {
 		fmt.Printf("%s: from %s to %s\n", change.Key, change.From, change.To)
+	}
+	if len(plan.Others) > 0 {
+		fmt.Printf("The stream is shared, so this also counts for %s.\n", termtext.Escape(strings.Join(plan.Others, ", ")))
+	}
+	if plan.Full {
+		fmt.Println("The stream holds more than that. It would be FULL, and take no events until messages expire; shorten stream.max_age too.")
 	}
 	if plan.Deleted == 0 {
 		fmt.Println("No message would be deleted.")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +23,10 @@ type LimitsPlan struct {
 	Deleted uint64
 	// Estimated says that the count goes by the messages' average size.
 	Estimated bool
+	// Full says that the stream would be at or above its new size, and so take no events.
+	Full bool
+	// Others is the subjects of the stream that are not the trail's. Their messages count too.
+	Others []string
 	// Through is when the newest of them was stored.
 	Through time.Time
 	// Missed has the sinks that have not passed all of them.
@@ -51,6 +56,9 @@ func (s *Stream) PlanLimits(ctx context.Context) (LimitsPlan, error) {
 	}
 	info := stream.CachedInfo()
 	plan := newPlan(info.Config, s.admin.Config.Stream)
+	plan.Others = slices.DeleteFunc(slices.Clone(info.Config.Subjects), func(subject string) bool {
+		return strings.HasPrefix(subject, s.admin.Config.Stream.Prefix+".")
+	})
 	if plan.Changes == nil || info.State.Msgs == 0 {
 		return plan, nil
 	}
@@ -65,8 +73,13 @@ func (s *Stream) PlanLimits(ctx context.Context) (LimitsPlan, error) {
 	}
 	if limit := plan.config.MaxBytes; limit > 0 && uint64(limit) < state.Bytes {
 		fitting := uint64(float64(limit) / float64(state.Bytes) * float64(state.Msgs))
-		plan.Estimated = state.LastSeq+1-fitting > firstKept
-		firstKept = max(firstKept, state.LastSeq+1-fitting)
+		firstFitting := state.LastSeq + 1 - fitting
+		makesWay := plan.config.Discard == jetstream.DiscardOld // else the server deletes nothing for a size
+		plan.Full = firstFitting > firstKept && !makesWay
+		plan.Estimated = firstFitting > firstKept && makesWay
+		if plan.Estimated {
+			firstKept = firstFitting
+		}
 	}
 	plan.Deleted = min(firstKept-state.FirstSeq, state.Msgs)
 	if plan.Deleted == 0 {

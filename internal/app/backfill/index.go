@@ -2,6 +2,7 @@ package backfill
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"sync"
@@ -75,9 +76,10 @@ func (x *Index) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
 	return checkpoint, nil
 }
 
+// hasArchive is also true for one that cannot be read just now, so that the work is tried again.
 func (x *Index) hasArchive() bool {
-	files, _ := seal.List(x.o.Archive().Dir) // none, if it cannot be read
-	return len(files) > 0
+	files, err := seal.List(x.o.Archive().Dir)
+	return len(files) > 0 || err != nil && !errors.Is(err, os.ErrNotExist)
 }
 
 // IsRebuilding reports whether the index may still lack events that the archive has.

@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"slices"
+	"strings"
 )
 
 // Origin is what a configuration was made from.
@@ -28,8 +29,30 @@ func (o *Origin) Reload() (*Config, *Origin, error) {
 	return c, next, err
 }
 
-// Refresh reads again only the files that the configuration refers to. Its own may be half edited.
-func (o *Origin) Refresh() (*Config, *Origin, error) { return parse(o.flags, o.text) }
+// Refresh reads again only the files that the configuration refers to; its own may be half
+// edited. A part whose files cannot be used stays as old has it, and the error says why.
+func (o *Origin) Refresh(old *Config) (*Config, error) {
+	c, src, err := parse(o.flags, o.text)
+	if err != nil {
+		return old, err
+	}
+	for i := range c.Sinks {
+		if src.failed(fmt.Sprintf("sinks[%d]", i)) {
+			c.Sinks[i] = old.Sinks[i]
+		}
+	}
+	for _, f := range src.faults {
+		switch section, _, _ := strings.Cut(f.path, "."); {
+		case f.path == "nats", f.path == "nats.tls", f.path == "http.tls": // see withFallback
+		case strings.HasPrefix(section, "sinks["):
+		case section == "nats":
+			c.NATS = old.NATS
+		default:
+			return old, src.err()
+		}
+	}
+	return c, src.err()
+}
 
 // FilesDigest changes when a file does that the configuration refers to.
 func (o *Origin) FilesDigest() string { return digestOf(o.files) }

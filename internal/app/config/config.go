@@ -50,6 +50,9 @@ type NATS struct {
 	MaxStore Size   `yaml:"max_store"`
 }
 
+// HasLogin reports whether a token or a user is set.
+func (n NATS) HasLogin() bool { return n.Token != "" || n.User != "" }
+
 // API returns where JetStream takes requests.
 func (n NATS) API() natsconn.API { return natsconn.API{Domain: n.Domain, Prefix: n.APIPrefix} }
 
@@ -95,17 +98,23 @@ func Load(f Flags) (*Config, error) {
 
 // LoadWithOrigin is Load for a caller that will want to read the configuration again.
 func LoadWithOrigin(f Flags) (*Config, *Origin, error) {
-	if f.File == "" {
-		return parse(f, nil)
+	var text []byte
+	var err error
+	if f.File != "" {
+		text, err = textfile.Read(f.File)
+		if err != nil {
+			return nil, nil, err
+		}
 	}
-	text, err := textfile.Read(f.File)
+	c, src, err := parse(f, text)
 	if err != nil {
 		return nil, nil, err
 	}
-	return parse(f, text)
+	return c, &Origin{flags: f, text: text, isEmpty: len(src.lines) == 0, files: append(src.files, c.certificateFiles()...)}, src.err()
 }
 
-func parse(f Flags, text []byte) (*Config, *Origin, error) {
+// parse fails only for a text that is no YAML. The source has the other faults.
+func parse(f Flags, text []byte) (*Config, *source, error) {
 	c := &Config{}
 	src := &source{lines: map[string]int{}}
 	if f.File != "" {
@@ -119,7 +128,7 @@ func parse(f Flags, text []byte) (*Config, *Origin, error) {
 	if f.Serving {
 		c.checkServers(src)
 	}
-	return c, &Origin{flags: f, text: text, isEmpty: len(src.lines) == 0, files: append(src.files, c.certificateFiles()...)}, src.err()
+	return c, src, nil
 }
 
 // override applies the flags, which win over the file, and $NATS_URL, which does not.

@@ -51,7 +51,9 @@ type daemon struct {
 	current     atomic.Pointer[config.Config]
 	sinks       atomic.Pointer[[]*sink]
 	console     atomic.Pointer[http.Handler]
-	reloadError atomic.Pointer[error] // of the latest reload, if that failed
+	reloadError atomic.Pointer[error]    // of the latest reload, if that failed
+	fileError   atomic.Pointer[error]    // while a file that it refers to cannot be used
+	pendingKeys atomic.Pointer[[]string] // those whose change waits for a restart
 }
 
 // Run ships until ctx ends, and returns nil after a clean stop.
@@ -141,7 +143,7 @@ func (d *daemon) reportStart() error {
 		d.audit.Warn(what+" started without authentication",
 			actions.ServerStartNoAuth.Success(actions.ServerStartNoAuthDetails{BindAddress: address}))
 	}
-	if c.NATS.URL == "" && c.NATS.Token == "" && c.NATS.User == "" {
+	if c.NATS.URL == "" && !c.NATS.HasLogin() {
 		noAuth(hostPort(d.running.NATS), "the embedded NATS server")
 	}
 	if c.HTTP.NoAuth {

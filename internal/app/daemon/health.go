@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/slogtrail/slogtrail/internal/app/backfill"
 	"github.com/slogtrail/slogtrail/shipper"
@@ -25,6 +26,12 @@ func (h health) Status(ctx context.Context, sinks ...string) (shipper.Status, er
 	}
 	if err := h.reloadError.Load(); err != nil {
 		status.Warnings = append(status.Warnings, fmt.Sprintf("the latest reload failed, so the old configuration is running: %v", *err))
+	}
+	if err := h.fileError.Load(); err != nil {
+		status.Warnings = append(status.Warnings, fmt.Sprintf("a file cannot be used, so its old content still counts: %v", *err))
+	}
+	if keys := h.pendingKeys.Load(); keys != nil && len(*keys) > 0 {
+		status.Warnings = append(status.Warnings, "these changes count only after a restart: "+strings.Join(*keys, ", "))
 	}
 	for _, s := range h.openSinks() {
 		if index, ok := s.route.Sink.(*backfill.Index); ok && index.IsRebuilding() {

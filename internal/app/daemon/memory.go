@@ -95,8 +95,18 @@ func (m *memory) setPast(name string, past shipper.Past) {
 
 // rememberPositions lets a later run on another server, or on one that has lost everything, record each sink's gap.
 func (d *daemon) rememberPositions() {
-	for name, at := range d.shipper.Positions() {
-		d.memory.setPast(name, shipper.Past{Position: at})
+	for name, past := range d.shipper.Positions() {
+		d.memory.setPast(name, past)
 	}
 	d.saveMemory()
+}
+
+// someSinkHasMoved reports whether a sink reads another stream than is remembered. After a crash, its gap would be recorded again.
+func (d *daemon) someSinkHasMoved() bool {
+	for name, now := range d.shipper.Positions() {
+		if past := d.memory.Sinks[name].Past; past == nil || !past.Stream.Equal(now.Stream) {
+			return true
+		}
+	}
+	return false
 }

@@ -70,7 +70,7 @@ func (m *memory) noteServer(c *config.Config) {
 	m.Embedded = c.NATS.URL == ""
 	for name, s := range m.Sinks {
 		if m.Embedded && s.Past != nil {
-			m.setPast(name, shipper.Past{Position: s.Past.Position})
+			m.setPast(name, shipper.Past{Stream: s.Past.Stream, Position: s.Past.Position})
 		}
 	}
 }

@@ -78,7 +78,7 @@ func (d *daemon) embed() (nats.Option, error) {
 		Dir: d.config().InData(embeddedDir), Listen: n.Listen, TLS: secure,
 		SyncPeriodically: n.Sync == "periodic", MaxStore: int64(n.MaxStore), Log: d.Log,
 	}
-	if n.Token != "" || n.User != "" {
+	if n.HasLogin() {
 		o.Login = func() embedded.Login {
 			n := d.config().NATS
 			return embedded.Login{Token: n.Token, User: n.User, Password: n.Password}

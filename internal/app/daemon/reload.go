@@ -5,26 +5,24 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
 )
 
-// apply puts a configuration in force, or leaves the old one. It returns the keys whose change waits for a restart.
-func (d *daemon) apply(ctx context.Context, next *config.Config, reason string) (pending []string, err error) {
-	old := d.config()
-	pending, err = keepWhatNeedsARestart(old, next)
+// apply puts a configuration in force, or leaves the old one.
+func (d *daemon) apply(ctx context.Context, next *config.Config, reason string) error {
+	pending, err := keepWhatNeedsARestart(d.config(), next)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	var staying, leaving []*sink
 	for _, s := range d.openSinks() {
 		wanted, _ := next.Sink(s.Name) // nil if it is removed
 		if err := checkNameStaysOwn(s.Sink, wanted); err != nil {
-			return nil, err
+			return err
 		}
-		if wanted != nil && len(s.Values().Changed(wanted.Values())) == 0 && s.files == wanted.FilesDigest() {
-			staying = append(staying, s)
+		if wanted != nil && s.isAs(wanted) {
+			staying = append(staying, &sink{Sink: wanted, route: s.route, files: s.files, index: s.index})
 		} else {
 			leaving = append(leaving, s)
 		}
@@ -41,45 +39,54 @@ func (d *daemon) apply(ctx context.Context, next *config.Config, reason string) 
 	}
 	d.enlist(ctx, staying, opened)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	d.recordSinks(reason)
-	return pending, nil
+	if len(pending) > 0 {
+		d.Log.Warn("some changes count only after a restart", "keys", pending)
+	}
+	d.pendingKeys.Store(&pending)
+	return nil
 }
 
-// keepWhatNeedsARestart gives next the old settings of the servers and the stream, if they
-// differ in more than can be changed while they run. It returns those keys.
+// isAs reports whether the sink can stay open under the wanted settings.
+func (s *sink) isAs(wanted *config.Sink) bool {
+	isKept := wanted.Settings == s.Settings // by a refresh that could not use its files
+	return isKept || len(s.Values().Changed(wanted.Values())) == 0 && s.files == wanted.FilesDigest()
+}
+
+// keepWhatNeedsARestart gives next the old value of each key that cannot change during a run. It returns those that differed.
 func keepWhatNeedsARestart(old, next *config.Config) (pending []string, err error) {
-	hasLogin := func(n config.NATS) bool { return n.Token != "" || n.User != "" }
-	isEmbedded := old.NATS.URL == ""
-	// A login or a certificate can be exchanged, but a server cannot begin or cease to have one.
-	exchangeable := func(key string) bool {
-		switch key {
-		case "nats.token", "nats.user", "nats.password", "nats.credentials", "nats.nkey":
-			return !isEmbedded || hasLogin(old.NATS) && hasLogin(next.NATS)
-		case "stream.max_age", "stream.max_bytes": // not ours to change, but to warn of
-			return true
-		}
-		return strings.HasPrefix(key, "nats.tls.") && old.NATS.TLS != nil && next.NATS.TLS != nil ||
-			strings.HasPrefix(key, "http.tls.") && old.HTTP.TLS != nil && next.HTTP.TLS != nil
-	}
-	pending = slices.DeleteFunc(old.Values().Changed(next.Values()), exchangeable)
-	for _, key := range pending {
-		switch section, _, _ := strings.Cut(key, "."); section {
-		case "nats":
-			next.NATS = old.NATS
-		case "http":
-			next.HTTP = old.HTTP
-		case "stream":
-			next.Stream = old.Stream
-		default: // the sinks' settings were derived from it
+	wanted := next.Values()
+	for _, key := range wanted.Changed(old.Values()) {
+		if key == "data" || key == "allow_group" { // the sinks' settings were derived from it
 			return nil, fmt.Errorf("a change of %s needs a restart", key)
 		}
 	}
-	if len(pending) == 0 {
-		return nil, nil
+	// Logins and certificates can be exchanged, but a server cannot begin or cease to have them.
+	running := *old
+	if next.NATS.URL == old.NATS.URL { // else they are meant for another server
+		n := next.NATS
+		if n.URL != "" || n.HasLogin() && old.NATS.HasLogin() {
+			running.NATS.Token, running.NATS.User, running.NATS.Password = n.Token, n.User, n.Password
+			running.NATS.Credentials, running.NATS.NKey = n.Credentials, n.NKey
+		}
+		running.NATS.TLS = exchange(old.NATS.TLS, n.TLS)
 	}
-	return pending, nil
+	running.HTTP.TLS = exchange(old.HTTP.TLS, next.HTTP.TLS)
+	// These two are not ours to change, but to warn of.
+	running.Stream.MaxAge = next.Stream.MaxAge
+	running.Stream.MaxBytes = next.Stream.MaxBytes
+
+	next.NATS, next.HTTP, next.Stream = running.NATS, running.HTTP, running.Stream
+	return wanted.Changed(next.Values()), nil
+}
+
+func exchange(old, next *config.TLS) *config.TLS {
+	if old == nil || next == nil {
+		return old
+	}
+	return next
 }
 
 // checkNameStaysOwn refuses a change after which the sink could not attach, since its name belongs to its archive or index.

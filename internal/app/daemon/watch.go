@@ -2,6 +2,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -31,6 +32,9 @@ func (d *daemon) watch(ctx context.Context) (stop func()) {
 			case <-poll.C:
 				if files.haveChanged(d.Origin) {
 					d.refresh(ctx)
+				}
+				if d.someSinkHasMoved() {
+					d.rememberPositions()
 				}
 			case <-remember.C:
 				d.rememberPositions()
@@ -65,9 +69,8 @@ func (w *fileWatch) haveChanged(origin *config.Origin) bool {
 
 func (d *daemon) reload(ctx context.Context) {
 	next, origin, err := d.Origin.Reload()
-	var pending []string
 	if err == nil {
-		pending, err = d.apply(ctx, next, reasonReload)
+		err = d.apply(ctx, next, reasonReload)
 	}
 	if err != nil {
 		d.reloadError.Store(&err)
@@ -76,23 +79,24 @@ func (d *daemon) reload(ctx context.Context) {
 	}
 	d.Origin = origin
 	d.reloadError.Store(nil)
+	d.fileError.Store(nil)
 	for _, warning := range append(next.Warnings, d.streamDifferences(ctx)...) {
 		d.Log.Warn(warning)
-	}
-	if pending != nil {
-		d.Log.Warn("some changes count only after a restart", "keys", pending)
 	}
 	d.Log.Info("the configuration is reloaded", "sinks", next.SinkNames())
 }
 
 func (d *daemon) refresh(ctx context.Context) {
-	next, _, err := d.Origin.Refresh()
-	if err == nil {
-		_, err = d.apply(ctx, next, reasonFile)
+	next, err := d.Origin.Refresh(d.config())
+	if next != d.config() {
+		err = errors.Join(err, d.apply(ctx, next, reasonFile))
 	}
 	if err != nil {
+		d.fileError.Store(&err)
 		d.Log.Warn("a file that the configuration refers to has changed, but cannot be used; its old content still counts", "error", err)
+		return
 	}
+	d.fileError.Store(nil)
 }
 
 func (d *daemon) streamDifferences(ctx context.Context) []string {

@@ -3,6 +3,7 @@ package embedded
 
 import (
 	"cmp"
+	"crypto/rand"
 	"crypto/subtle"
 	"crypto/tls"
 	"errors"
@@ -33,12 +34,19 @@ type Options struct {
 type Login struct{ Token, User, Password string }
 
 // gate is the server's check of a client.
-type gate func() Login
+type gate struct {
+	current func() Login
+	// ownToken is for clients in this process. They could not change their login when they reconnect.
+	ownToken string
+}
 
-func (current gate) Check(client server.ClientAuthentication) bool {
+func (g gate) Check(client server.ClientAuthentication) bool {
 	same := func(a, b string) bool { return subtle.ConstantTimeCompare([]byte(a), []byte(b)) == 1 }
-	want, got := current(), client.GetOpts()
-	if want.Token != "" {
+	want, got := g.current(), client.GetOpts()
+	switch {
+	case same(got.Token, g.ownToken):
+		return true
+	case want.Token != "":
 		return same(got.Token, want.Token)
 	}
 	return want.User != "" && same(got.Username, want.User) && same(got.Password, want.Password)
@@ -46,8 +54,8 @@ func (current gate) Check(client server.ClientAuthentication) bool {
 
 // Server is a running server.
 type Server struct {
-	server *server.Server
-	opts   Options
+	server   *server.Server
+	ownToken string
 }
 
 // Start returns once the server has recovered its store and takes connections.
@@ -63,8 +71,9 @@ func Start(o Options) (*Server, error) {
 		JetStream: true, StoreDir: o.Dir, SyncAlways: !o.SyncPeriodically,
 		JetStreamMaxMemory: 64 << 20, JetStreamMaxStore: o.MaxStore,
 	}
+	ownToken := rand.Text()
 	if o.Login != nil {
-		options.CustomClientAuthentication = gate(o.Login)
+		options.CustomClientAuthentication = gate{o.Login, ownToken}
 	}
 	s, err := server.NewServer(options)
 	if err != nil {
@@ -80,7 +89,7 @@ func Start(o Options) (*Server, error) {
 			err = errors.New("it did not become ready")
 		}
 	}
-	running := &Server{s, o}
+	running := &Server{s, ownToken}
 	if err != nil {
 		running.Close()
 		return nil, fmt.Errorf("embedded NATS server: %w", err)
@@ -97,10 +106,7 @@ func (s *Server) StoreBytes() int64 { return s.server.JetStreamConfig().MaxStore
 // Connect is the option that connects a client in this process, and logs it in.
 func (s *Server) Connect(o *nats.Options) error {
 	o.InProcessServer = s.server
-	if s.opts.Login != nil {
-		login := s.opts.Login()
-		o.Token, o.User, o.Password = login.Token, login.User, login.Password
-	}
+	o.Token = s.ownToken
 	return nil
 }
 

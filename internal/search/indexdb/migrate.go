@@ -31,6 +31,9 @@ func (db *DB) ready(ctx context.Context) (*meta, error) {
 	}
 	db.preparing.Lock()
 	defer db.preparing.Unlock()
+	if m := db.meta.Load(); m != nil { // while we waited
+		return m, nil
+	}
 	secret, err := db.prepare(ctx)
 	if err != nil {
 		return nil, fmt.Errorf("prepare the index: %w", err)
