@@ -13,14 +13,14 @@ import (
 )
 
 // startCluster returns three servers by their names, and their URLs as one list.
-func startCluster(t *testing.T, program string) (nodes map[string]*broker, all string) {
+func startCluster(t *testing.T, program string, jetStreamKeys ...string) (nodes map[string]*broker, all string) {
 	routes := []string{FreeAddr(t), FreeAddr(t), FreeAddr(t)}
 	nodes = map[string]*broker{}
 	var urls []string
 	for i, route := range routes {
 		name := fmt.Sprint("n", i)
-		nodes[name] = newBroker(t, program, fmt.Sprintf(`server_name: %s, jetstream {store_dir: store}
-			cluster {name: c, listen: %q, routes: ["nats://%s"]}`, name, route, strings.Join(routes, `", "nats://`))).up()
+		nodes[name] = newBroker(t, program, fmt.Sprintf(`server_name: %s, jetstream {store_dir: store, %s}
+			cluster {name: c, listen: %q, routes: ["nats://%s"]}`, name, strings.Join(jetStreamKeys, ", "), route, strings.Join(routes, `", "nats://`))).up()
 		urls = append(urls, nodes[name].url)
 	}
 	return nodes, strings.Join(urls, ",")
@@ -94,4 +94,20 @@ func TestIngestCountsWhatAStreamTookBeforeItFilled(t *testing.T) {
 	s.write("app.log", strings.Repeat(`{"audit":true,"action":"auth.login","outcome":"success"}`+"\n", 3000))
 	p := s.command("ingest --service web --wait 2s app.log --nats " + b.url).exits(1)
 	Contains(t, p.stderr.String(), "the stream is full", "read 3000, published 1234,", "1766 events are unconfirmed")
+}
+
+// A cluster whose store is full serves no consumer, so the stream must be full first.
+func TestTheDefaultStreamLeavesAClusterRoom(t *testing.T) {
+	t.Parallel()
+	_, all := startCluster(t, binary("nats-server"), "max_file_store: 1MB")
+	h := newHook(t)
+	h.answer(down)
+	s := newSite(t, all, fmt.Sprintf("stream: {replicas: 3}\nsinks: [{name: hook, type: webhook, url: %q}]", h.url)).up()
+	events := Connect(t, all).Fill(NewRun())
+	Contains(t, s.command("status").exits(1).stdout.String(), "the stream is full")
+	s.kill()
+
+	h.answer(nil)
+	s.up().caughtUp()
+	Equal(t, "delivered", h.got(), events)
 }

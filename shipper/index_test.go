@@ -192,3 +192,19 @@ func TestInteropTheIndexReadsItsPasswordFileAgain(t *testing.T) {
 	Check(t, os.WriteFile(file, []byte("*:*:*:shipper:new\n"), 0o600))
 	Must(db.Checkpoint(ctx))
 }
+
+func TestInteropAnIndexWithoutItsTablesIsRebuilt(t *testing.T) {
+	postgres := NewPostgres(t).Start()
+	server, client, run := setUp(t)
+	db := openIndex(t, indexdb.Options{URL: postgres.URL("postgres")})
+	r := start(t, server.URL, shipper.Route{Name: "index", Sink: db})
+	events := run.Many(2)
+	client.Send(events...)
+	awaitIndexed(t, db, events)
+
+	postgres.Exec("postgres", "DROP TABLE events CASCADE")
+	r.log.Await(t, "drop the index's other tables too")
+	awaitProblems(t, map[string]shipper.SinkProblem{"index": shipper.Failing}, r.Shipper)
+	postgres.Exec("postgres", "DROP TABLE payloads, headers, checkpoint, slogtrail_migrations")
+	awaitIndexed(t, db, events)
+}

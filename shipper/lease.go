@@ -53,7 +53,7 @@ func (a *attachment) load(ctx context.Context, have assets) error {
 	defer cancel()
 	consumer, err := findConsumer(ctx, have.stream, a.Name)
 	if err != nil {
-		return err
+		return a.advise(err)
 	}
 	a.state, err = loadState(ctx, have, a.Name, consumer)
 	if err != nil {

@@ -56,7 +56,7 @@ func (a *attachment) begin(ctx context.Context, stream jetstream.Stream, hasMove
 	case a.StartNow && hadAttached: // "now" was then
 	case a.StartNow && !hasMoved && a.Past == nil:
 		state.Start, err = endOf(ctx, stream)
-	case !hasMoved && !a.isStore() && a.Past.hasEnd(): // its stream was brought here, without the bucket
+	case !hasMoved && !a.isStore() && a.Past.wasRestoredAs(stream):
 		state.Start = a.Past.Position
 	default:
 		state.Start = beginning(stream.CachedInfo())

@@ -22,6 +22,12 @@ type Past struct {
 
 func (p *Past) hasEnd() bool { return p != nil && !p.End.Stored.IsZero() }
 
+// wasRestoredAs tells, of a past that is in the stream, whether that is a copy which came without
+// the bucket. In the stream itself, a state is missing because someone wants the sink to start afresh.
+func (p *Past) wasRestoredAs(stream jetstream.Stream) bool {
+	return p != nil && !p.Stream.IsZero() && (p.hasEnd() || !isSameTime(p.Stream, stream.CachedInfo().Created))
+}
+
 // gaps returns the gap of a sink that has left the stream, unless it had everything.
 func (p *Past) gaps() []event.Gap {
 	if p == nil || p.hasEnd() && p.Position.Seq >= p.End.Seq {

@@ -139,6 +139,11 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 			return err
 		}
 		have.stream = stream
+		if size := stream.CachedInfo().Config.MaxBytes; size > 0 && size < s.stream.MaxBytes {
+			s.log.Warn("the server has too little storage for stream.max_bytes, so the stream is smaller", "size", text.ByteSize(size))
+		} else if size > 0 && s.stream.MaxBytes == 0 {
+			s.log.Info("the stream is created with a limit; stream.max_bytes sets another", "size", text.ByteSize(size))
+		}
 	}
 	if have.dead == nil {
 		dead, err := s.createStream(ctx, jetstream.StreamConfig{
@@ -208,7 +213,7 @@ func (s *Shipper) lacks(have assets) (found []string) {
 func (s *Shipper) Probe(ctx context.Context, sinks ...string) (notes []string, err error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*requestTimeout)
 	defer cancel()
-	have, _, err := s.survey(ctx)
+	have, a, err := s.survey(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -216,6 +221,9 @@ func (s *Shipper) Probe(ctx context.Context, sinks ...string) (notes []string, e
 		notes = append(notes, "yet to be created: "+strings.Join(missing, ", "))
 	}
 	if have.stream == nil {
+		if room, ok := s.statedRoom(a); ok && room < s.stream.MaxBytes {
+			notes = append(notes, "the account has only "+text.ByteSize(max(room, 0))+" left, so the stream will be smaller than stream.max_bytes")
+		}
 		return notes, nil
 	}
 	info := have.stream.CachedInfo()

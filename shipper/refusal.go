@@ -14,6 +14,7 @@ import (
 const (
 	codeAccountFull     jetstream.ErrorCode = 10002
 	codeNoPeer          jetstream.ErrorCode = 10005
+	codeUnavailable     jetstream.ErrorCode = 10008
 	codeServerFull      jetstream.ErrorCode = 10023
 	codeMaxConsumers    jetstream.ErrorCode = 10026
 	codeMaxStreams      jetstream.ErrorCode = 10027
@@ -62,6 +63,8 @@ func (s *Shipper) advise(err error) error {
 	case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrJetStreamNotEnabled),
 		errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
 		advice = s.api.Advice()
+	case hasCode(err, codeUnavailable):
+		advice = "if that lasts, the cluster has lost too many servers, or their max_file_store is full"
 	case hasCode(err, codeMaxStreams):
 		advice = "ask for a max_streams that leaves slogtrail three streams"
 	case hasCode(err, codeMaxConsumers):

@@ -2,7 +2,6 @@ package shipper
 
 import (
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -57,20 +56,23 @@ func (a account) capped(size int64) int64 {
 // shareRoom returns the sizes to ask for, for the stream and for its dead letters. -1 is no limit.
 func (s *Shipper) shareRoom(ctx context.Context, have assets, a account) (stream, dead int64) {
 	room, stated := s.statedRoom(a)
+	isHidden := false
 	if !stated {
-		room = s.tryRoom(ctx, have)
+		room, isHidden = s.tryRoom(ctx, have)
 	}
 	dead = a.capped(max(min(mostDeadBytes, room/16), leastStreamBytes))
 	known := stated || room < ampleBytes
 	// An older server refuses to load a stream whose limit no longer fits, and by default
 	// its store is a share of the disk that is free at each start, which shrinks.
 	mayReserve := stated || natsconn.ServerAtLeast(s.nc, 2, 15, 0)
+	// A cluster whose store is full stops serving altogether, so there a guess is better than no limit.
+	needsLimit := (known || isHidden) && mayReserve && s.stream.MaxBytes == 0
 	switch {
 	case s.stream.MaxBytes > 0 && known:
 		stream = min(s.stream.MaxBytes, max(room-dead, leastStreamBytes))
 	case s.stream.MaxBytes > 0:
 		stream = s.stream.MaxBytes
-	case a.Limits.MaxBytesRequired, known && mayReserve && s.stream.MaxBytes == 0:
+	case a.Limits.MaxBytesRequired, needsLimit:
 		stream = max(room-room/4, leastStreamBytes)
 	default:
 		return -1, dead
@@ -93,17 +95,18 @@ func (s *Shipper) statedRoom(a account) (room int64, ok bool) {
 
 // tryRoom finds, by bisection, the largest stream up to ampleBytes that the server would
 // take. No request tells that, so it asks for a stream with the name of the bucket's. A
-// single server first checks the size, and then refuses the name. A cluster seems to have room.
-func (s *Shipper) tryRoom(ctx context.Context, have assets) int64 {
+// single server first checks the size, and then refuses the name. A cluster looks at
+// the name first, and so hides its room.
+func (s *Shipper) tryRoom(ctx context.Context, have assets) (room int64, isHidden bool) {
 	if have.bucket == nil {
-		return 0
+		return 0, false
 	}
 	fits := func(size int64) bool {
 		_, err := s.js.CreateStream(ctx, jetstream.StreamConfig{Name: "KV_" + s.stream.bucket(), MaxBytes: size})
-		return errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) || !isNoRoom(err)
+		return !isNoRoom(err)
 	}
 	if fits(ampleBytes) {
-		return ampleBytes
+		return ampleBytes, fits(1 << 60)
 	}
 	low, high := int64(0), int64(ampleBytes)
 	for high-low > 1024 {
@@ -114,5 +117,5 @@ func (s *Shipper) tryRoom(ctx context.Context, have assets) int64 {
 			high = middle
 		}
 	}
-	return low
+	return low, false
 }

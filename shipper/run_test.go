@@ -220,3 +220,24 @@ func TestInterestRetentionWaitsForASinkThatAttachesLate(t *testing.T) {
 	db.await(t, events...)
 	Eventually(t, "nothing holds them back", func() bool { return Must(r.Status(ctx)).Messages == 0 })
 }
+
+func TestASinkWhoseStateIsGone(t *testing.T) {
+	server, client, run := setUp(t)
+	events := run.Many(2)
+	s := &sink{}
+	r := start(t, server.URL, shipper.Route{Name: "s", Sink: s})
+	client.Send(events[0])
+	Check(t, errors.Join(r.Drain(ctx), r.stop()))
+	client.Send(events[1])
+	afresh := r.Positions()["s"]
+	restored := afresh
+	restored.Stream = restored.Stream.Add(-time.Hour) // a restored stream counts as created anew
+
+	for past, want := range map[*shipper.Past][]string{&afresh: events, &restored: events[1:]} {
+		Check(t, errors.Join(client.DeleteConsumer(ctx, "AUDIT", "s"), client.DeleteKeyValue(ctx, "AUDIT_SINKS")))
+		s = &sink{}
+		r = start(t, server.URL, shipper.Route{Name: "s", Sink: s, Past: past})
+		Check(t, errors.Join(r.Drain(ctx), r.stop()))
+		Equal(t, "events and gaps", append(s.got(), r.gaps()...), want)
+	}
+}

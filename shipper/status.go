@@ -37,7 +37,7 @@ type Status struct {
 	Leftovers []Leftover `json:"leftovers,omitempty"`
 }
 
-// Leftover is a sink that was renamed or removed.
+// Leftover is a sink that was renamed or removed, or whose shipper is down.
 type Leftover struct {
 	Name string `json:"name"`
 	// Backlog counts the messages that it has not passed.
@@ -73,8 +73,9 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 	if len(sinks) == 0 {
 		sinks = s.sinkNames()
 	}
+	current := currentSinks(states, now)
 	if len(sinks) == 0 {
-		sinks = currentSinks(states, now)
+		sinks = current
 	}
 
 	status := s.streamStatus(ctx, have)
@@ -96,7 +97,7 @@ func (s *Shipper) Status(ctx context.Context, sinks ...string) (Status, error) {
 		case state.isRead(now) && state.StoreFull:
 			status.noteFull("the server's or the account's store is full, so the stream takes no events; ask for more storage, or shorten stream.max_age")
 		case !state.isRead(now) && !slices.Contains(sinks, name):
-			status.noteLeftover(Leftover{Name: name, Backlog: status.LastSeq - state.passed()}, state.consumer.Name)
+			status.noteLeftover(state, slices.Contains(current, name))
 		}
 	}
 	return status, nil
@@ -110,10 +111,15 @@ func (s *Shipper) whyNoStream() error {
 	return fmt.Errorf("stream %s: %w; %s", s.stream.Name, jetstream.ErrStreamNotFound, advice)
 }
 
-func (s *Status) noteLeftover(l Leftover, consumer string) {
+func (s *Status) noteLeftover(state *savedState, mayComeBack bool) {
+	l := Leftover{Name: state.key, Backlog: s.LastSeq - state.passed()}
 	s.Leftovers = append(s.Leftovers, l)
-	s.Warnings = append(s.Warnings, fmt.Sprintf("%s is a leftover: no running shipper has that sink, and it has not passed %d of the messages; "+
-		`if it was renamed or removed for good, run "nats consumer rm %s %s"`, l.Name, l.Backlog, s.Stream, consumer))
+	what := "is a leftover of a sink that was renamed or removed"
+	if mayComeBack {
+		what = "belongs to a shipper that is DOWN, or is a leftover"
+	}
+	s.Warnings = append(s.Warnings, fmt.Sprintf(`%s %s. It has not passed %d of the messages; only if it is gone for good, run "nats consumer rm %s %s"`,
+		l.Name, what, l.Backlog, s.Stream, state.consumer.Name))
 }
 
 // currentSinks returns the sinks that each shipper ran when it was last seen, also those that never attached.

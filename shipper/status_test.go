@@ -183,3 +183,10 @@ func TestTheLimitIsTheStoreIfThatIsSmaller(t *testing.T) {
 	status := Must(Must(shipper.New(client.Conn(), shipper.Options{StoreBytes: 10_000})).Status(ctx))
 	Equal(t, "limit, and nearly full", []any{status.LimitBytes, status.NearlyFull}, []any{uint64(10_000), true})
 }
+
+func TestASinkOfAShipperThatIsDownIsNoMereLeftover(t *testing.T) {
+	server, _, _ := setUp(t)
+	Check(t, start(t, server.URL, shipper.Route{Name: "theirs", Sink: &store{identity: "one"}}).stop())
+	r := start(t, server.URL, shipper.Route{Name: "ours", Sink: &store{identity: "two"}})
+	Contains(t, strings.Join(Must(r.Status(ctx)).Warnings, "\n"), "theirs belongs to a shipper that is DOWN")
+}

@@ -110,6 +110,7 @@ func risks(c jetstream.StreamConfig) (found []string) {
 		{c.MaxMsgsPerSubject > 0 && !c.DiscardNewPerSubject, "max_msgs_per_subject: older events of an action make way"},
 		{c.MaxAge > 0 && c.MaxAge < 24*time.Hour, "max_age under a day: events expire during a short outage of a sink"},
 		{c.PersistMode == jetstream.AsyncPersistMode, "async persist mode: events are acknowledged before they are written"},
+		{c.Replicas > 1 && c.MaxBytes <= 0, "no max_bytes: a cluster whose store is full serves no sink until it is given more"},
 		{c.NoAck, "no_ack: producers never learn that an event is stored"},
 		{!c.DenyDelete || !c.DenyPurge, "deletes or purges are allowed"},
 	} {

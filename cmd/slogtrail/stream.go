@@ -98,6 +98,9 @@ func confirm(ctx context.Context, question string) bool {
 	answers := make(chan string, 1)
 	go func() {
 		line, _ := bufio.NewReader(os.Stdin).ReadString('\n')
+		if !termtext.IsTerminal(os.Stdin) || !strings.HasSuffix(line, "\n") { // else the terminal has ended the line
+			fmt.Println()
+		}
 		answers <- strings.ToLower(strings.TrimSpace(line))
 	}()
 	select {

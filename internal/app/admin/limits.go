@@ -134,10 +134,11 @@ func firstStoredAfter(ctx context.Context, stream jetstream.Stream, t time.Time)
 // ApplyLimits carries a plan out, and puts that on record.
 func (s *Stream) ApplyLimits(ctx context.Context, plan LimitsPlan) error {
 	if _, err := s.js.UpdateStream(ctx, plan.config); err != nil {
-		if refusal := s.nc.LastError(); refusal != nil { // a request that is not permitted only times out
-			return fmt.Errorf("change the stream: %w; log in as a user who may, such as the operator", refusal)
+		const noStorage jetstream.ErrorCode = 10047
+		if refusal, ok := errors.AsType[*jetstream.APIError](err); ok && refusal.ErrorCode == noStorage {
+			return fmt.Errorf("change the stream: %w; ask for more file storage or, for the embedded server, raise nats.max_store and restart", err)
 		}
-		return fmt.Errorf("change the stream: %w", err)
+		return fmt.Errorf("change the stream: %w", s.withRefusal(err))
 	}
 	details := actions.ConfigEditDetails{Reason: "stream_apply"}
 	var summary []string

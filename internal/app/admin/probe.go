@@ -44,11 +44,7 @@ func (a *Admin) ProbeNATS(ctx context.Context) (answer string, notes []string, e
 	}
 	defer stream.Close()
 	notes, err = stream.Probe(ctx, a.Config.SinkNames()...)
-	// The server's refusal of a request comes on its own, and the request only times out.
-	if refusal := stream.nc.LastError(); err != nil && refusal != nil {
-		err = fmt.Errorf("%w (%w)", err, refusal)
-	}
-	return "NATS " + stream.nc.ConnectedServerVersion() + " with JetStream", notes, err
+	return "NATS " + stream.nc.ConnectedServerVersion() + " with JetStream", notes, stream.withRefusal(err)
 }
 
 // ProbeIndex tries an index's database, and changes nothing there.

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -23,6 +24,9 @@ func (s *Stream) FullStatus(ctx context.Context, sinks ...string) (shipper.Statu
 	if ownErr == nil && own.Stream == status.Stream {
 		for _, sink := range status.Sinks { // the file may have gained some since the shipper read it
 			if !slices.ContainsFunc(own.Sinks, func(other shipper.SinkStatus) bool { return other.Name == sink.Name }) {
+				if sink.Problem != "" {
+					sink.Error = cmp.Or(sink.Error, "the running shipper does not have this sink; SIGHUP reloads its configuration")
+				}
 				own.Sinks = append(own.Sinks, sink)
 			}
 		}

@@ -3,6 +3,7 @@ package admin
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -68,6 +69,14 @@ func (a *Admin) ownShipper() daemon.Running {
 
 // Close closes the connection.
 func (s *Stream) Close() { s.nc.Close() }
+
+// withRefusal adds the reason to the error of a request that was not permitted, which itself only times out.
+func (s *Stream) withRefusal(err error) error {
+	if refusal := s.nc.LastError(); err != nil && errors.Is(refusal, nats.ErrPermissionViolation) {
+		return fmt.Errorf("%w (%w); log in as a user who may", err, refusal)
+	}
+	return err
+}
 
 // Retried counts the dead letters of a retry.
 type Retried struct{ Delivered, Total int }
@@ -152,5 +161,5 @@ func (s *Stream) RemoveDeadLetters(ctx context.Context, sink string, seqs []uint
 		}
 		return err
 	})
-	return removed, err
+	return removed, s.withRefusal(err)
 }

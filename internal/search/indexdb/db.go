@@ -112,6 +112,17 @@ func (db *DB) tryFile(patient bool) error {
 	return err
 }
 
+// advise adds what to do about an index that is beyond repair.
+func (db *DB) advise(err error) error {
+	switch {
+	case isDamaged(err):
+		return fmt.Errorf("%w; remove %s, and it is rebuilt", err, db.file.path)
+	case lacksATable(err):
+		return fmt.Errorf("%w; drop the index's other tables too, and it is rebuilt", err)
+	}
+	return err
+}
+
 // startOver drops the connections and what was learned through them. After a failure they
 // may lead to a primary that was demoted, or to a file that is about to be replaced.
 func (db *DB) startOver() {

@@ -79,6 +79,12 @@ func (c orElse) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, nil
 }
 
+func lacksATable(err error) bool {
+	const undefinedTable = "42P01"
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && failure.Code == undefinedTable
+}
+
 func (db *DB) probePostgres(ctx context.Context) (answer string, err error) {
 	var version string
 	var exists, mayCreate bool

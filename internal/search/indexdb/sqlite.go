@@ -3,7 +3,6 @@ package indexdb
 import (
 	"database/sql"
 	"errors"
-	"fmt"
 	"io"
 	"net/url"
 	"os"
@@ -50,14 +49,11 @@ func (db *DB) openSQLite(path string, own bool) (err error) {
 	return err
 }
 
-// advise adds what to do if SQLite cannot make sense of its file.
-func (db *DB) advise(err error) error {
+// isDamaged reports whether SQLite cannot make sense of its file.
+func isDamaged(err error) bool {
 	const primaryCode = 0xff
 	failure, ok := errors.AsType[*driver.Error](err)
-	if ok && (failure.Code()&primaryCode == codes.SQLITE_CORRUPT || failure.Code()&primaryCode == codes.SQLITE_NOTADB) {
-		return fmt.Errorf("%w; remove %s, and it is rebuilt", err, db.file.path)
-	}
-	return err
+	return ok && (failure.Code()&primaryCode == codes.SQLITE_CORRUPT || failure.Code()&primaryCode == codes.SQLITE_NOTADB)
 }
 
 func (db *DB) fileIsReplaced() bool {

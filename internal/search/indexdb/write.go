@@ -23,7 +23,9 @@ func (db *DB) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
 	own := shipper.Checkpoint{Shared: db.dialect.postgres}
 	var stored int64
 	err := db.asStore(ctx, timeout, func(ctx context.Context) error {
-		return db.writer.QueryRowContext(ctx, `SELECT identity, stream_seq, stream_time FROM checkpoint`).Scan(&own.Identity, &own.Position.Seq, &stored)
+		// It names the events too, so that it fails if their table is gone.
+		const query = `SELECT identity, stream_seq, stream_time FROM checkpoint WHERE NOT EXISTS (SELECT 1 FROM events WHERE 1 = 0)`
+		return db.writer.QueryRowContext(ctx, query).Scan(&own.Identity, &own.Position.Seq, &stored)
 	})
 	own.Identity = "index " + own.Identity
 	if stored != 0 {
