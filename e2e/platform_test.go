@@ -141,6 +141,9 @@ func TestChangingTheStreamsLimits(t *testing.T) {
 	s.command("stream apply --dry-run --yes").exits(0)
 	Equal(t, "messages", Must(stream.Info(ctx)).State.Msgs, state.Msgs)
 
+	s.write("slogtrail.yaml", limits("max_bytes: 1000000TiB"))
+	Contains(t, s.command("stream apply --yes").exits(1).stderr.String(), "nats.max_store")
+
 	s.write("slogtrail.yaml", limits("max_bytes: 50KiB"))
 	Contains(t, s.command("stream apply --yes").exits(0).stdout.String(), "It would be FULL", "No message would be deleted")
 	info := Must(stream.Info(ctx))
@@ -200,6 +203,32 @@ func TestMovingFromTheEmbeddedServer(t *testing.T) {
 	}
 }
 
+func TestMovingWithoutKnowingTheBacklog(t *testing.T) {
+	t.Parallel()
+	for name, end := range map[string]func(*site){
+		"after a kill": func(s *site) { s.kill() },
+		"from the first release, which noted nothing": func(s *site) {
+			s.stop()
+			Check(s.t, os.Remove(s.path("slogtrail-data/sinks.json")))
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			h, b := newHook(t), startBroker(t)
+			h.answer(down)
+			s := newSite(t, "", allSinks(h)).up()
+			s.awaitArchived("server.start_no_auth", 1)
+			end(s)
+			Contains(t, s.command("run --check --nats "+b.url).exits(0).stderr.String(), "may hold a backlog of events for the sink hook")
+			s.flags = []string{"--nats", b.url}
+			s.up()
+			Eventually(t, "the webhook has a gap", func() bool {
+				return len(Where(Where(s.archived(), "action", "audit.gap"), "details.sink", "hook")) == 1
+			})
+		})
+	}
+}
+
 func TestAnIndexRebuildsItselfFromTheArchive(t *testing.T) {
 	t.Parallel()
 	b := startBroker(t)
@@ -242,6 +271,7 @@ func TestFillingASinkFromTheArchive(t *testing.T) {
 	client.SendTo("audit.api.success.auth.login", "nor this")
 	s.caughtUp()
 	s.write("slogtrail.yaml", allSinks(h))
+	Contains(t, s.command("status").exits(1).stdout.String(), "SIGHUP reloads")
 	Contains(t, s.command("replay --sink hook --since 24h --until 1h").exits(0).stderr.String(), "later than asked", "sent 0 events")
 
 	s.command("deadletter remove").exits(2)

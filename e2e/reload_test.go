@@ -73,7 +73,7 @@ func TestReloadingTheSinks(t *testing.T) {
 
 	s.reload("stream: {max_age: 2d}\nhttp: {no_auth: true}\n"+sinks(webhook("second", second, "start: now, filter: {actions: key.create}")), reloaded)
 	Contains(t, s.stderr.String(), "only after a restart", "http.no_auth", "max_age is 2d in the configuration, but 30d on the server")
-	Contains(t, s.command("status").exits(0).stdout.String(), "first is a leftover")
+	Contains(t, s.command("status").exits(0).stdout.String(), "first is a leftover", "only after a restart: http.no_auth")
 	Equal(t, "undisturbed: the archive's consumer, and a client", []any{archiveConsumer(), client.Conn().Stats().Reconnects}, []any{before, uint64(0)})
 	s.stop()
 
@@ -198,4 +198,16 @@ func TestDiagnosticsAsJSONAndByLevel(t *testing.T) {
 	s.up().stop()
 	Equal(t, "at level error", s.stderr.String(), "")
 	Contains(t, s.command("status --log-format xml").exits(2).stderr.String(), "text or json")
+}
+
+func TestWhatIsRememberedOfTheSinksCanBeDamagedOrNewer(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "", "").up()
+	s.stop()
+	s.write("slogtrail-data/sinks.json", `{"v":1,"sinks":`)
+	s.up().stop()
+	Contains(t, s.stderr.String(), "sinks.json: it is damaged")
+	Equal(t, "invented changes", Where(s.archived(), "action", "config.edit"), nil)
+	s.write("slogtrail-data/sinks.json", `{"v":2}`)
+	Contains(t, s.begin().exits(1).stderr.String(), "version 2 is newer")
 }

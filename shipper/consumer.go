@@ -45,16 +45,10 @@ func findConsumer(ctx context.Context, stream jetstream.Stream, sink string) (*j
 func (a *attachment) replaceConsumer(ctx context.Context, identity string, at Position) error {
 	config := consumerConfig(a.Name, identity, at)
 	maps.Copy(config.Metadata, a.state.inConsumer)
-	old := a.state.consumer
-	standIn := a.Name + standInSuffix
-	// With interest retention, the server deletes what no consumer waits for, even for a moment.
-	// And the old consumer may be all that has the sink's state.
-	needsStandIn := old != nil && (a.acksDelete || a.state.inConsumer != nil)
-	if old != nil && old.Name == a.Name {
-		if needsStandIn {
-			if err := a.createStandIn(ctx, standIn, config); err != nil && a.acksDelete {
-				return err
-			}
+	hadAny := a.state.consumer != nil
+	if a.state.hasOwnConsumer() {
+		if err := a.createStandIn(ctx, config); err != nil {
+			return err
 		}
 		if err := a.deleteConsumer(ctx, a.Name); err != nil {
 			return err
@@ -66,10 +60,10 @@ func (a *attachment) replaceConsumer(ctx context.Context, identity string, at Po
 	}
 	a.consumer = consumer
 	a.state.consumer = consumer.CachedInfo()
-	if old != nil {
-		return a.deleteConsumer(ctx, standIn)
+	if !hadAny {
+		return nil
 	}
-	return nil
+	return a.deleteConsumer(ctx, a.Name+standInSuffix)
 }
 
 // holdEvents gives a stand-in to each sink that has no consumer yet, before any sink
@@ -91,12 +85,20 @@ func (s *Shipper) holdEvents(ctx context.Context, stream jetstream.Stream) {
 	}
 }
 
-func (a *attachment) createStandIn(ctx context.Context, name string, config jetstream.ConsumerConfig) error {
-	if err := a.deleteConsumer(ctx, name); err != nil {
-		return err
+// createStandIn covers the moment in which the sink has no consumer, if that needs it. With interest
+// retention the server would delete the backlog. With a full store the consumer is all that has the state.
+func (a *attachment) createStandIn(ctx context.Context, config jetstream.ConsumerConfig) error {
+	if !a.acksDelete && a.state.inConsumer == nil {
+		return nil
 	}
-	config.Durable = name
-	_, err := a.createConsumer(ctx, a.state.stream, config)
+	config.Durable = a.Name + standInSuffix
+	err := a.deleteConsumer(ctx, config.Durable)
+	if err == nil {
+		_, err = a.createConsumer(ctx, a.state.stream, config)
+	}
+	if !a.acksDelete { // only a crash in that moment would lose the state, so it is no reason to stall
+		return nil
+	}
 	return err
 }
 

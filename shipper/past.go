@@ -71,6 +71,9 @@ func (a *attachment) streamLeft(ctx context.Context, stream jetstream.Stream, is
 
 // isIn reports whether p is in the given stream, or in one of which that is a restored copy.
 func (p *Past) isIn(ctx context.Context, stream jetstream.Stream) (bool, error) {
+	if p.Position.Stored.IsZero() { // all that is known is that the sink was elsewhere
+		return false, nil
+	}
 	for _, message := range []Position{p.Position, p.End} {
 		stored, err := storedAt(ctx, stream, message.Seq)
 		if err != nil || !stored.IsZero() && stored.Equal(message.Stored) {

@@ -40,45 +40,62 @@ const (
 // sinkStatus can work from the server alone, so it serves for a sink that another process ships.
 // The state is nil if the sink has no consumer of its own.
 func (s *Shipper) sinkStatus(ctx context.Context, have assets, name string, state *savedState) (SinkStatus, error) {
-	var whyNot error
+	var whyNoConsumer error
+	var err error
 	if state == nil {
-		_, whyNot = findConsumer(ctx, have.stream, name)
-		var err error
+		_, whyNoConsumer = findConsumer(ctx, have.stream, name)
 		state, err = loadState(ctx, have, name, nil)
 		if err != nil {
 			return SinkStatus{}, err
 		}
 	}
-	info := have.stream.CachedInfo()
-	now := serverTime(info)
-	at := state.passed()
-	status := SinkStatus{Name: name, Verified: state.Verified, Stopped: state.Stopped, Backlog: info.State.LastSeq - at}
-	isRead := state.isRead(now)
-	if isRead { // else its error is history
+	status := SinkStatus{Name: name, Verified: state.Verified, Stopped: state.Stopped}
+	isRead := state.isRead(serverTime(have.stream.CachedInfo()))
+	switch own, isOwn := s.ownStats(name); {
+	case isOwn: // fresher than the saved state
+		isRead = own.Attached
+		status.Error = own.Error
+		status.Stopped = state.Stopped && !own.Attached && own.Error == ""
+	case isRead: // else the saved error is history
 		status.Error = state.Error
-	} else if whyNot != nil {
-		status.Error = whyNot.Error()
+	case whyNoConsumer != nil:
+		status.Error = whyNoConsumer.Error()
 	}
-	if w := named(s.running(), name); w != nil {
-		if stats, _ := w.snapshot(); !stats.Standby { // fresher than the saved state
-			isRead = stats.Attached
-			status.Error = stats.Error
-			status.Stopped = status.Stopped && !isRead && stats.Error == ""
-		}
+	if err := status.measureBacklog(ctx, state, s.stuckAfter); err != nil {
+		return status, err
 	}
-
-	if status.Backlog > 0 {
-		stored, err := storedAt(ctx, have.stream, at+1)
-		if err != nil {
-			return status, err
-		}
-		// If that message was deleted, the next is no older than the sink's last move.
-		age := max(now.Sub(cmp.Or(stored, state.lastMoved(), now)), 0)
-		status.OldestAgeSeconds = age.Seconds()
-		status.Stuck = status.Error != "" || age > s.stuckAfter && now.Sub(state.lastMoved()) > s.stuckAfter
-	}
-	status.Problem = status.problem(isRead, state.consumer != nil && state.consumer.Name == name || !state.Start.Stored.IsZero())
+	status.Problem = status.problem(isRead, state.wasRead())
 	return status, nil
+}
+
+// ownStats returns the counters of a sink that this process ships, or tries to.
+func (s *Shipper) ownStats(name string) (stats SinkStats, isOwn bool) {
+	w := named(s.running(), name)
+	if w == nil {
+		return SinkStats{}, false
+	}
+	stats, _ = w.snapshot()
+	return stats, !stats.Standby
+}
+
+// measureBacklog sets how much waits and for how long, and whether that makes the sink stuck.
+func (s *SinkStatus) measureBacklog(ctx context.Context, state *savedState, stuckAfter time.Duration) error {
+	info := state.stream.CachedInfo()
+	passed := state.passed()
+	s.Backlog = info.State.LastSeq - passed
+	if s.Backlog == 0 {
+		return nil
+	}
+	stored, err := storedAt(ctx, state.stream, passed+1)
+	if err != nil {
+		return err
+	}
+	now := serverTime(info)
+	// If that message was deleted, the time of the sink's last move stands in for it.
+	age := max(now.Sub(cmp.Or(stored, state.lastMoved(), now)), 0)
+	s.OldestAgeSeconds = age.Seconds()
+	s.Stuck = s.Error != "" || age > stuckAfter && now.Sub(state.lastMoved()) > stuckAfter
+	return nil
 }
 
 func (s SinkStatus) problem(isRead, wasRead bool) SinkProblem {
@@ -95,6 +112,11 @@ func (s SinkStatus) problem(isRead, wasRead bool) SinkProblem {
 		return Faulty
 	}
 	return ""
+}
+
+// wasRead reports whether the sink has ever attached. A stand-in alone does not show that.
+func (state *savedState) wasRead() bool {
+	return state.hasOwnConsumer() || !state.Start.Stored.IsZero()
 }
 
 // passed returns the last message that the sink needs no more: the furthest of what the

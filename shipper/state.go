@@ -111,6 +111,11 @@ func (state *savedState) readBucket(ctx context.Context) ([]byte, error) {
 
 func (state *savedState) revisionText() string { return strconv.FormatUint(state.revision, 10) }
 
+// hasOwnConsumer is false also if the sink has only a stand-in.
+func (state *savedState) hasOwnConsumer() bool {
+	return state.consumer != nil && state.consumer.Name == state.key
+}
+
 func (state *savedState) consumerMeta(key string) string {
 	if state.consumer == nil {
 		return ""

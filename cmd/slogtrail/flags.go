@@ -26,15 +26,15 @@ func (where *shipperFlags) addNATSFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&where.APIPrefix, "js-api-prefix", "", "the subject `PREFIX` of another account's JetStream API")
 }
 
-func (where *shipperFlags) load() (*config.Config, error) {
-	c, _, err := where.loadWithOrigin()
-	return c, err
+// withFile returns the flags, after filling in the file that the environment names.
+func (where *shipperFlags) withFile() config.Flags {
+	where.File = cmp.Or(where.File, os.Getenv("SLOGTRAIL_CONFIG"))
+	return where.Flags
 }
 
-func (where *shipperFlags) loadWithOrigin() (*config.Config, *config.Origin, error) {
-	where.File = cmp.Or(where.File, os.Getenv("SLOGTRAIL_CONFIG"))
-	c, origin, err := config.LoadWithOrigin(where.Flags)
-	return c, origin, admin.Usage(err)
+func (where *shipperFlags) load() (*config.Config, error) {
+	c, err := config.Load(where.withFile())
+	return c, admin.Usage(err)
 }
 
 // admin loads the configuration, for a command that works beside the shipper.

@@ -89,7 +89,7 @@ func (r *replay) fromStream(ctx context.Context, times backfill.Range) (sent int
 		return 0, err
 	}
 	defer stream.Close()
-	return stream.ReplayBetween(ctx, r.sink, times.Since, times.Until)
+	return stream.ReplayTo(ctx, r.sink, times.Since, times.Until)
 }
 
 func (r *replay) fromArchive(ctx context.Context, times backfill.Range) (sent int, err error) {

@@ -24,9 +24,9 @@ With no flags it starts an embedded NATS server, the archive and the search
 index, and serves the API and the web page. Diagnostics go to standard error.`,
 		Example: "  slogtrail run\n  slogtrail run --config slogtrail.yaml --check --probe",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, origin, err := where.loadWithOrigin()
+			c, origin, err := config.LoadWithOrigin(where.withFile())
 			if err != nil {
-				return err
+				return admin.Usage(err)
 			}
 			for _, name := range replace {
 				if _, err := c.Sink(name); err != nil {

@@ -24,14 +24,10 @@ type Archive struct {
 	Progress func(int)
 }
 
-// Read calls visit with the events of each batch, and the time at which the stream
-// stored the last of them. The events are valid during the call.
-func (a Archive) Read(ctx context.Context, visit func(events []event.Line, stored time.Time) error) error {
-	return a.ReadBetween(ctx, time.Time{}, time.Time{}, visit)
-}
-
-// ReadBetween is Read that may leave out events whose time is outside of the two. Either may be zero.
-func (a Archive) ReadBetween(ctx context.Context, since, until time.Time, visit func([]event.Line, time.Time) error) error {
+// Read calls visit with the events of each batch, and the time at which the stream stored the
+// last of them. The events are valid during the call. It may leave out those whose time is
+// outside of since and until, either of which may be zero.
+func (a Archive) Read(ctx context.Context, since, until time.Time, visit func(events []event.Line, stored time.Time) error) error {
 	var times seal.Span
 	if !since.IsZero() || !until.IsZero() {
 		times = seal.SpanBetween(since, until)
@@ -96,7 +92,7 @@ func (a Archive) getsSealed(f chain.Finding, deadline time.Time) bool {
 func (a Archive) Find(ctx context.Context, f *Filter, ascending bool, limit int, show func([]json.RawMessage) error) (more bool, err error) {
 	matches := newSorter(ascending, limit)
 	defer matches.close()
-	err = a.ReadBetween(ctx, f.Since, f.Until, func(events []event.Line, _ time.Time) error {
+	err = a.Read(ctx, f.Since, f.Until, func(events []event.Line, _ time.Time) error {
 		for _, e := range events {
 			if light, ok := f.matchLine(&e); ok {
 				if err := matches.add(Nanos(e.Time), light); err != nil {

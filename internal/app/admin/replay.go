@@ -10,14 +10,9 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// ReplayTo sends to the named sink, again, what the stream has stored since the
-// given time. It returns how many events the sink took, also with an error.
-func (s *Stream) ReplayTo(ctx context.Context, sink string, since time.Time) (sent int, err error) {
-	return s.ReplayBetween(ctx, sink, since, time.Time{})
-}
-
-// ReplayBetween is ReplayTo that ends before until, unless that is zero.
-func (s *Stream) ReplayBetween(ctx context.Context, sink string, since, until time.Time) (sent int, err error) {
+// ReplayTo sends to the named sink, again, what the stream has stored from since on and, unless
+// that is zero, before until. It returns how many events the sink took, also with an error.
+func (s *Stream) ReplayTo(ctx context.Context, sink string, since, until time.Time) (sent int, err error) {
 	err = s.admin.withRoute(sink, func(route shipper.Route) error {
 		if begins := s.beginning(ctx); begins.After(since) {
 			s.admin.Warn(fmt.Sprintf("the stream begins at %s, later than asked; for earlier events use --archive", begins.UTC().Format(time.RFC3339)))

@@ -53,10 +53,10 @@ func TestReplayTo(t *testing.T) {
 	later := f.ship(f.run.Many(2)...)
 
 	stream := f.connect()
-	Equal(t, "sent", Must(stream.ReplayTo(ctx, "console", since)), 2)
+	Equal(t, "sent", Must(stream.ReplayTo(ctx, "console", since, time.Time{})), 2)
 	Equal(t, "printed", Lines(f.stdout.String()), later)
 	for sink, want := range map[string]string{"archive": "is an archive", "nowhere": "no sink is named"} {
-		_, err := stream.ReplayTo(ctx, sink, since)
+		_, err := stream.ReplayTo(ctx, sink, since, time.Time{})
 		wantUsageError(t, err, want)
 	}
 }

@@ -34,7 +34,7 @@ var errEnough = errors.New("the sink takes no more")
 // sink's position does not move, so this is safe beside a running shipper.
 func Send(ctx context.Context, route shipper.Route, from search.Archive, r Range) (int, error) {
 	return shipper.Send(ctx, route, func(yield func(shipper.Event, error) bool) {
-		err := from.ReadBetween(ctx, r.Since, r.Until, func(lines []event.Line, stored time.Time) error {
+		err := from.Read(ctx, r.Since, r.Until, func(lines []event.Line, stored time.Time) error {
 			for _, line := range lines {
 				if !r.has(line.Time, stored) {
 					continue

@@ -15,17 +15,9 @@ func (d *daemon) apply(ctx context.Context, next *config.Config, reason string) 
 	if err != nil {
 		return err
 	}
-	var staying, leaving []*sink
-	for _, s := range d.openSinks() {
-		wanted, _ := next.Sink(s.Name) // nil if it is removed
-		if err := checkNameStaysOwn(s.Sink, wanted); err != nil {
-			return err
-		}
-		if wanted != nil && s.isAs(wanted) {
-			staying = append(staying, &sink{Sink: wanted, route: s.route, files: s.files, index: s.index})
-		} else {
-			leaving = append(leaving, s)
-		}
+	staying, leaving, err := d.sortSinks(next)
+	if err != nil {
+		return err
 	}
 	coming := slices.DeleteFunc(pointers(next.Sinks), func(s *config.Sink) bool { return find(staying, s.Name) != nil })
 
@@ -47,6 +39,22 @@ func (d *daemon) apply(ctx context.Context, next *config.Config, reason string) 
 	}
 	d.pendingKeys.Store(&pending)
 	return nil
+}
+
+// sortSinks tells the open sinks that next leaves as they are from those that it changes or removes.
+func (d *daemon) sortSinks(next *config.Config) (staying, leaving []*sink, err error) {
+	for _, s := range d.openSinks() {
+		wanted, _ := next.Sink(s.Name) // nil if it is removed
+		if err := checkNameStaysOwn(s.Sink, wanted); err != nil {
+			return nil, nil, err
+		}
+		if wanted != nil && s.isAs(wanted) {
+			staying = append(staying, &sink{Sink: wanted, route: s.route, files: s.files, index: s.index})
+		} else {
+			leaving = append(leaving, s)
+		}
+	}
+	return staying, leaving, nil
 }
 
 // isAs reports whether the sink can stay open under the wanted settings.
