@@ -74,8 +74,9 @@ func (a *attachment) tellIfRewound(ctx context.Context, stream jetstream.Stream)
 		return nil
 	}
 	has, had := a.knownPosition(), a.state.Position
-	ofEarlierStream := has.Seq > 0 && stream.CachedInfo().Created.After(has.Stored)
-	if !had.isAfter(has) || had.Seq <= has.Seq && !ofEarlierStream { // times alone could be a clock that stepped back
+	created := stream.CachedInfo().Created
+	recreatedBetween := has.Seq > 0 && created.After(has.Stored) && !created.After(had.Stored)
+	if !had.isAfter(has) || had.Seq <= has.Seq && !recreatedBetween { // times alone could be a clock that stepped back
 		return nil
 	}
 	// If the stream has lost its end, we may have moved the store back ourselves and not yet saved that.
@@ -97,7 +98,8 @@ func (a *attachment) knownPosition() Position {
 	}
 	// The last save may have failed, or the bucket may be gone.
 	_, inMemory := a.snapshot()
-	if inMemory.isAfter(a.state.Position) || !inMemory.Stored.IsZero() && a.state.saved.Start.Stored.IsZero() {
+	nobodyElseSaved := a.state.saved.Shipper == a.instance || a.state.saved.Start.Stored.IsZero()
+	if inMemory.isAfter(a.state.Position) || !inMemory.Stored.IsZero() && nobodyElseSaved {
 		return inMemory
 	}
 	return a.state.Position

@@ -55,6 +55,10 @@ func (s *Shipper) missing(have assets) (names []string) {
 	return names
 }
 
+// deletionTime is how long a server gets to finish deleting the stream. It reports a stream as gone before it
+// removes the files. One that is created in between takes those over, and then loses its directory.
+const deletionTime = 2 * time.Second
+
 // prepare creates what is missing: the stream, the dead letters and the sinks' state.
 func (s *Shipper) prepare(ctx context.Context) (assets, error) {
 	s.setup.Lock()
@@ -62,14 +66,20 @@ func (s *Shipper) prepare(ctx context.Context) (assets, error) {
 	ctx, cancel := context.WithTimeout(ctx, 2*requestTimeout)
 	defer cancel()
 	have, account, err := s.survey(ctx)
+	if err == nil && have.stream == nil && s.hadStream {
+		sleep(ctx, deletionTime)
+		have, account, err = s.survey(ctx)
+	}
 	if err != nil {
 		return have, err
 	}
 	if s.missing(have) != nil {
+		s.hadStream = have.stream != nil
 		if err := s.create(ctx, &have, account); err != nil {
 			return have, err
 		}
 	}
+	s.hadStream = true
 	s.holdEvents(ctx, have.stream)
 	if !s.warned {
 		s.warned = true

@@ -5,7 +5,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
@@ -61,10 +63,15 @@ func TestRecordsThatTheStreamWasRecreated(t *testing.T) {
 		Check(t, r.stop())
 		Check(t, client.DeleteStream(ctx, "AUDIT"))
 		client.CreateAudit().Send(events[2:6]...) // past the old position
-		r = start(t, server.URL, route)
+		proxy := NewProxy(t, strings.TrimPrefix(server.URL, "nats://"))
+		r = start(t, "nats://"+proxy.Addr, route)
 		s.await(t, events[:6]...)
 
-		Check(t, client.DeleteStream(ctx, "AUDIT")) // and under a running shipper, which makes it again
+		// And under a running shipper, which makes it again. It is kept away until the server is done, however slow that is.
+		proxy.DropRequests.Store(true)
+		Check(t, client.DeleteStream(ctx, "AUDIT"))
+		proxy.DropRequests.Store(false)
+		proxy.Cut()
 		client.Send(events[6])
 		s.await(t, events...)
 		Equal(t, "gaps", r.gaps(), []string{
@@ -72,6 +79,24 @@ func TestRecordsThatTheStreamWasRecreated(t *testing.T) {
 		})
 		s.wantExplained(t, client, r, 3)
 	})
+}
+
+func TestLetsTheServerFinishDeletingTheStream(t *testing.T) {
+	server, client, _ := setUp(t)
+	start(t, server.URL, shipper.Route{Name: "s", Sink: &sink{}})
+	deleted := time.Now()
+	Check(t, client.DeleteStream(ctx, "AUDIT"))
+	var created time.Time
+	Eventually(t, "the stream is there again", func() bool {
+		stream, err := client.Stream(ctx, "AUDIT")
+		if err == nil {
+			created = stream.CachedInfo().Created
+		}
+		return err == nil
+	})
+	if waited := created.Sub(deleted); waited < 2*time.Second {
+		t.Errorf("the stream was created %v after its deletion began", waited)
+	}
 }
 
 func TestRecordsThatTheStreamLostItsTail(t *testing.T) {

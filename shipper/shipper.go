@@ -48,8 +48,9 @@ type Shipper struct {
 	instance   string
 	stuckAfter time.Duration // how long events may wait on a sink that neither moves nor fails
 
-	setup  sync.Mutex // one worker at a time creates what is missing
-	warned bool       // of the stream's settings
+	setup     sync.Mutex // one worker at a time creates what is missing
+	warned    bool       // of the stream's settings
+	hadStream bool       // when a worker last looked
 
 	started     chan struct{} // closed when Run has begun
 	markStarted func()
