@@ -5,6 +5,13 @@ import (
 	"strings"
 )
 
+// class is what an action means to a SIEM. Its rules fire on that, so a
+// wrong class is a false alarm. Whatever is unsure gets the verb other.
+type class struct {
+	family family
+	verb   verb
+}
+
 // family is what kind of thing an action concerns.
 type family int
 
@@ -25,74 +32,124 @@ const (
 	read
 	update
 	remove
+	enable
+	disable
+
+	// Only for authentication.
 	logon
 	logoff
+	switchAccount
+
+	// Only for an account.
+	lock
+	unlock
+	changePassword
+	resetPassword
+	enableMFA
+	disableMFA
+	grantRole
+	revokeRole
+	grantPrivilege
+	revokePrivilege
 )
 
-var verbs = func() map[string]verb {
-	byWord := map[string]verb{}
-	for v, words := range map[verb]string{
-		create: "create add issue register invite seed upload import new post",
-		read:   "read get list view search export download access query watch head",
-		update: "update edit change set modify rename move toggle rotate reset enable disable grant assign put patch",
-		remove: "delete remove revoke destroy purge prune drop",
-		logon:  "login logon signin token reject rejected use",
-		logoff: "logout logoff signout",
-	} {
-		for word := range strings.FieldsSeq(words) {
-			byWord[word] = v
-		}
-	}
-	return byWord
-}()
+// name is an action's name taken apart: org.member.role_revoke has the
+// owner org, the resource member, and the words role and revoke.
+type name struct {
+	owner, resource string
+	words           []string
+}
 
-// misleadingNames are ready actions that their words would put in the wrong
-// class: role.revoke changes a user, and deletes nothing.
-var misleadingNames = map[string]struct {
-	family
-	verb
-}{
-	"password.change": {account, update}, "password.reset": {account, update}, "password.reset_request": {account, other},
-	"mfa.enable": {account, update}, "mfa.disable": {account, update},
-	"role.grant": {account, update}, "role.revoke": {account, update},
-	"invitation.create": {credential, create}, "invitation.accept": {credential, update}, "invitation.revoke": {credential, remove},
-	"session.revoke":      {authentication, logoff},
-	"impersonation.start": {authentication, logon}, "impersonation.end": {authentication, logoff},
-	"data.export": {api, read}, "data.read": {api, read},
+func parseName(action string) name {
+	parts := strings.Split(action, ".")
+	last := len(parts) - 1
+	n := name{resource: parts[max(last-1, 0)], words: strings.Split(parts[last], "_")}
+	if last >= 2 {
+		n.owner = parts[0]
+	}
+	if familyOf(n.owner) != entity { // user.mfa.remove says the same as user.mfa_remove
+		return name{resource: n.owner, words: strings.Split(strings.Join(parts[1:], "_"), "_")}
+	}
+	return n
+}
+
+func (n name) lastWord() string { return n.words[len(n.words)-1] }
+
+func familyOf(resource string) family {
+	switch resource {
+	case "auth":
+		return authentication
+	case "principal", "user", "account", "member":
+		return account
+	case "api_key", "key", "token", "credential":
+		return credential
+	case "http", "rate_limit":
+		return api
+	}
+	return entity
 }
 
 // classify goes by the words of the name, so it serves actions that we do not know.
-func classify(m move) (family, verb) {
-	if class, ok := misleadingNames[m.text("action")]; ok {
-		return class.family, class.verb
+func classify(m move) class {
+	action := m.text("action")
+	if c, ok := misleadingNames[action]; ok {
+		return c
 	}
-	parts := strings.Split(m.text("action"), ".")
-	resource, v := parts[0], other
-	for _, word := range slices.Backward(strings.Split(parts[len(parts)-1], "_")) {
-		v = verbs[word]
-		if v != other {
-			break
+	n := parseName(action)
+	f := familyOf(n.resource)
+	if f == api || action == "auth.api_denied" || action == "auth.csrf_rejected" {
+		return class{api, methodVerbs[strings.ToUpper(m.text("http.method"))]}
+	}
+	if v := sessionVerbs[n.lastWord()]; v != other && (f == authentication || len(n.words) == 1) {
+		return class{authentication, v}
+	}
+	if v := n.changeOfAccess(f); v != other {
+		return class{account, v}
+	}
+	switch f {
+	case authentication:
+		return class{f, other}
+	case account:
+		return class{f, n.accountVerb()}
+	case credential:
+		return class{f, n.verbIn(entityVerbs)}
+	default:
+		if v := n.verbIn(entityVerbs); v != other {
+			return class{entity, v}
 		}
+		return class{api, other}
 	}
-	signsInOrOut := slices.Contains([]string{"login", "logon", "signin", "logout", "logoff", "signout"}, parts[len(parts)-1])
-	switch {
-	case m.text("action") == "auth.api_denied", resource == "http", resource == "rate_limit":
-		return api, crud(verbs[strings.ToLower(m.text("http.method"))])
-	case resource == "auth", signsInOrOut:
-		return authentication, v
-	case slices.Contains([]string{"principal", "user", "account", "member"}, resource):
-		return account, crud(v)
-	case slices.Contains([]string{"api_key", "key", "token", "credential"}, resource):
-		return credential, crud(v)
-	case crud(v) == other:
-		return api, other
-	}
-	return entity, v
 }
 
-// crud keeps the four verbs that apply to any entity, and makes the rest "other".
-func crud(v verb) verb {
-	if v > remove {
+// changeOfAccess finds a change to an account's password, second factors, roles or permissions.
+func (n name) changeOfAccess(f family) verb {
+	switch {
+	case len(n.words) == 1 && n.resource == "role" && slices.Contains([]string{"add", "remove", "delete"}, n.lastWord()):
+		return other // that is the role itself, and nobody's having it
+	case len(n.words) == 1:
+		return accessVerbs[n.resource][n.lastWord()]
+	case len(n.words) == 2 && (f == account || f == authentication):
+		first, second := n.words[0], n.words[1]
+		return max(accessVerbs[first][second], accessVerbs[second][first]) // mfa_remove, or remove_mfa
+	}
+	return other
+}
+
+func (n name) accountVerb() verb {
+	v := n.verbIn(accountVerbs)
+	// To join or leave a team, as in member.add and team.user.remove, makes and deletes no account.
+	isMembership := n.resource == "member" || n.owner != ""
+	if isMembership && (v == create || v == remove) {
+		return other
+	}
+	return v
+}
+
+// verbIn returns what was done to the resource as a whole. With more words, as in invoice.line_delete, the verb is
+// about a part of it. To read or change a part is to read or change the whole, but to add or delete one is not.
+func (n name) verbIn(verbs map[string]verb) verb {
+	v := verbs[n.lastWord()]
+	if len(n.words) > 1 && v != read && v != update {
 		return other
 	}
 	return v

@@ -14,7 +14,9 @@ func toECS(m move) {
 		m.set("event.outcome", m.text("outcome"))
 	case "denied":
 		m.set("event.outcome", "failure")
-		kinds = append(kinds, "denied")
+		if category == "api" { // the only one of our categories under which ECS expects it
+			kinds = append(kinds, "denied")
+		}
 	default:
 		m.set("event.outcome", "unknown")
 	}
@@ -72,22 +74,25 @@ func ecsUsers(m move) {
 }
 
 // ecsClass returns event.category, and an event.type that ECS expects under it.
-func ecsClass(f family, v verb) (category, kind string) {
-	kinds := map[verb]string{create: "creation", read: "access", update: "change", remove: "deletion"}
-	switch f {
-	case authentication:
-		category = "authentication"
-		kinds = map[verb]string{logon: "start", logoff: "end"}
-	case account, credential:
-		category = "iam"
-		delete(kinds, read)
-	case entity:
-		category = "configuration"
-	case api:
-		category = "api"
+func ecsClass(c class) (category, kind string) {
+	category = map[family]string{authentication: "authentication", account: "iam", credential: "iam", entity: "configuration", api: "api"}[c.family]
+	switch c.verb {
+	case other:
+		return category, "info"
+	case logon, switchAccount:
+		return category, "start"
+	case logoff:
+		return category, "end"
+	case create:
+		return category, "creation"
+	case remove:
+		return category, "deletion"
+	case read:
+		if category == "iam" {
+			return category, "info"
+		}
+		return category, "access"
+	default:
+		return category, "change"
 	}
-	if kind, ok := kinds[v]; ok {
-		return category, kind
-	}
-	return category, "info"
 }

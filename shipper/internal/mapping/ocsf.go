@@ -7,6 +7,7 @@ import (
 	"time"
 )
 
+// The class User Management is new in this release of OCSF, and replaces Account Change.
 const ocsfVersion = "1.9.0"
 
 // OCSF classes.
@@ -50,22 +51,27 @@ func toOCSF(m move) {
 
 var ocsfMethods = strings.Fields("CONNECT DELETE GET HEAD OPTIONS PATCH POST PUT TRACE")
 
+var entityActivities = map[verb]int{create: 1, read: 2, update: 3, remove: 4, enable: 8, disable: 9}
+
+// ocsfClasses has the class of each family, and the ids of its activities.
+var ocsfClasses = map[family]struct {
+	uid        int
+	activities map[verb]int
+}{
+	authentication: {classAuthentication, map[verb]int{logon: 1, logoff: 2, switchAccount: 7}},
+	account: {classUserManagement, map[verb]int{
+		create: 1, update: 2, remove: 3, enable: 4, disable: 5, lock: 6, unlock: 7, changePassword: 8, resetPassword: 9,
+		enableMFA: 12, disableMFA: 13, grantPrivilege: 14, revokePrivilege: 15, grantRole: 16, revokeRole: 17,
+	}},
+	credential: {classEntityManagement, entityActivities},
+	entity:     {classEntityManagement, entityActivities},
+	api:        {classAPIActivity, map[verb]int{create: 1, read: 2, update: 3, remove: 4}},
+}
+
 // ocsfClass returns the class and the activity's id within it.
-func ocsfClass(f family, v verb) (class, activity int) {
-	activities := map[verb]int{create: 1, read: 2, update: 3, remove: 4}
-	switch f {
-	case authentication:
-		class = classAuthentication
-		activities = map[verb]int{logon: 1, logoff: 2}
-	case account:
-		class = classUserManagement
-		activities = map[verb]int{create: 1, update: 2, remove: 3}
-	case entity, credential:
-		class = classEntityManagement
-	case api:
-		class = classAPIActivity
-	}
-	return class, cmp.Or(activities[v], otherID)
+func ocsfClass(c class) (uid, activity int) {
+	ocsf := ocsfClasses[c.family]
+	return ocsf.uid, cmp.Or(ocsf.activities[c.verb], otherID)
 }
 
 func ocsfStatus(m move) {
@@ -93,7 +99,7 @@ func ocsfParties(m move, class int) {
 		}
 	}
 	subjectType := cmp.Or(m.text("subject.type"), "unknown")
-	resource, _, _ := strings.Cut(m.text("action"), ".")
+	resource := parseName(m.text("action")).resource
 	identify("actor.user", m.text("subject.id"), m.text("subject.label"), subjectType)
 	hasAddress := m.address("src_endpoint.ip")
 	switch class {
