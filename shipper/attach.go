@@ -25,6 +25,8 @@ type attachment struct {
 	skew        time.Duration // of the server's clock against ours
 	lasted      bool          // it has passed a check
 
+	written []*pendingBatch // that the sink has taken, and has not confirmed yet; oldest first
+
 	stateMu sync.Mutex // for while the watcher runs beside the deliveries
 	state   *savedState
 

@@ -23,6 +23,9 @@ type pendingBatch struct {
 	number  uint64        // that message's among the consumer's deliveries
 	backlog uint64        // messages that waited behind it
 
+	allHeld bool // after an attempt: the receiver answered for each event, and some are held
+	taken   int  // events that the sink has, and that are not counted as delivered yet
+
 	// What the batch's limits count.
 	messages int
 	bytes    int

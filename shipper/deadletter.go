@@ -162,8 +162,11 @@ func (s *Shipper) Retry(ctx context.Context, route Route, d DeadLetter) error {
 	if err := route.Sink.Write(ctx, b); err != nil {
 		return err
 	}
-	if refusals := b.refusals(); refusals != nil {
-		return errors.Join(refusals...)
+	if err := errors.Join(append(b.discards(), b.refusal(0))...); err != nil {
+		return err
+	}
+	if err := awaitConfirmed(ctx, route.Sink); err != nil {
+		return err
 	}
 	if err := s.RemoveDeadLetter(ctx, d); err != nil {
 		return fmt.Errorf("delivered, but %w", err)

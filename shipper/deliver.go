@@ -16,10 +16,10 @@ const (
 	maxHeldBytes  = 16 << 20
 )
 
-// errAllRefused marks an attempt that left events held; see [Batch.fates].
+// errAllRefused is the error of an attempt that only left events held; see [Batch.fates].
 var errAllRefused = errors.New("the receiver refuses every event, so they are kept; check the sink's format and the receiver's settings")
 
-// deliver tries until the sink has the batch, then acknowledges it. It fails only when the attachment must end.
+// deliver tries until the sink has the batch, then passes it. It fails only when the attachment must end.
 func (a *attachment) deliver(ctx context.Context, p *pendingBatch, source *batcher) error {
 	state := nothingHeld
 	for {
@@ -41,7 +41,7 @@ func (a *attachment) deliver(ctx context.Context, p *pendingBatch, source *batch
 		if errors.Is(err, ErrPositionChanged) {
 			return a.notePositionChanged()
 		}
-		if errors.Is(err, errAllRefused) {
+		if p.allHeld {
 			tookSome := len(p.events) < before
 			state = state.next(tookSome)
 			if tookSome { // so this is no outage yet, and needs no pause
@@ -51,18 +51,8 @@ func (a *attachment) deliver(ctx context.Context, p *pendingBatch, source *batch
 		a.noteFailure(err)
 	}
 	a.noteSuccess()
-	a.moveTo(p.end)
-	if p.last == nil {
-		return nil
-	}
-	// If the acknowledgement deletes the messages, a saved position before them would look like a gap.
-	if a.acksDelete && !a.isStore() {
-		if _, err := a.checkAndSave(ctx); err != nil {
-			return err
-		}
-	}
-	source.acknowledge(p)
-	return nil
+	a.written = append(a.written, p)
+	return a.pass(ctx, source)
 }
 
 func (w *worker) notePositionChanged() error {
@@ -101,13 +91,15 @@ func (a *attachment) attempt(ctx context.Context, p *pendingBatch, repeatLastAcc
 		a.recordGap(ctx, gap, eventsGoneMessage)
 	}
 	p.gaps = nil
+	p.allHeld = false
 	// Before the write, which moves a store's position past them.
 	done, err := a.setAsideAll(ctx, p.notEvents)
 	p.notEvents = p.notEvents[done:]
 	if err != nil {
 		return err
 	}
-	if len(p.events) == 0 && !a.isStore() { // a store must still save the position
+	// A store must still save the position, and a sink that gets no answer must keep an eye on its connection.
+	if len(p.events) == 0 && !a.isStore() && !a.isUnanswered() {
 		return nil
 	}
 
@@ -120,11 +112,12 @@ func (a *attachment) attempt(ctx context.Context, p *pendingBatch, repeatLastAcc
 		return err
 	}
 	a.noteDiscards(ctx, b)
+	a.update(func(s *SinkStats) { s.Shortened += uint64(b.shortened) })
 	if b.results != nil {
 		return a.applyFates(ctx, p, b, err)
 	}
 	if err == nil {
-		a.noteDelivered(p.events)
+		a.noteTaken(p, p.events)
 		p.events = nil
 	}
 	return err
@@ -160,8 +153,9 @@ func (w *worker) applyFates(ctx context.Context, p *pendingBatch, b *Batch, writ
 			}
 		}
 	}
-	w.noteDelivered(taken)
+	w.noteTaken(p, taken)
 	p.events = kept
+	p.allHeld = heldFor != "" && !slices.Contains(fates, unsent)
 	switch {
 	case len(kept) == 0:
 		return nil
@@ -171,10 +165,14 @@ func (w *worker) applyFates(ctx context.Context, p *pendingBatch, b *Batch, writ
 	return errors.Join(writeErr, asideErr)
 }
 
-func (w *worker) noteDelivered(events []Event) {
-	if len(events) > 0 {
-		w.lastAccepted = new(events[len(events)-1])
-		w.update(func(s *SinkStats) { s.Delivered += uint64(len(events)) })
+func (w *worker) noteTaken(p *pendingBatch, events []Event) {
+	if len(events) == 0 {
+		return
+	}
+	w.lastAccepted = new(events[len(events)-1])
+	p.taken += len(events)
+	if !w.isUnanswered() { // else they count once they are confirmed
+		w.countDelivered(p)
 	}
 }
 

@@ -64,13 +64,16 @@ func (b *Batch) fates(writeFailed bool) []fate {
 	return fates
 }
 
-// refusals describes each event that was refused, and each discard.
-func (b *Batch) refusals() (all []error) {
-	for i, r := range b.results {
-		if r.refusal != "" {
-			all = append(all, fmt.Errorf("event %s is refused: %s", b.Events[i].ID, r.refusal))
-		}
+// refusal describes why Events[i] was refused. It is nil if it was not.
+func (b *Batch) refusal(i int) error {
+	if b.results == nil || b.results[i].refusal == "" {
+		return nil
 	}
+	return fmt.Errorf("event %s is refused: %s", b.Events[i].ID, b.results[i].refusal)
+}
+
+// discards describes each discard.
+func (b *Batch) discards() (all []error) {
 	for _, d := range b.discarded {
 		all = append(all, fmt.Errorf("the receiver discarded %d events: %s", d.count, d.reason))
 	}

@@ -63,7 +63,7 @@ func (s *Shipper) read(ctx context.Context, route Route, p period) (taken int, e
 	for {
 		msg, meta, err := next(ctx, messages)
 		if err != nil {
-			return out.taken, fmt.Errorf("read the stream: %w", err)
+			return out.delivered(), fmt.Errorf("read the stream: %w", err)
 		}
 		if !p.until.IsZero() && !meta.Timestamp.Before(p.until) {
 			return out.finish(ctx)
@@ -75,7 +75,7 @@ func (s *Shipper) read(ctx context.Context, route Route, p period) (taken int, e
 			err = out.flush(ctx)
 		}
 		if err != nil {
-			return out.taken, err
+			return out.delivered(), err
 		}
 		if !p.follow && (meta.NumPending == 0 || meta.Sequence.Stream >= state.LastSeq) {
 			return out.finish(ctx)

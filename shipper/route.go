@@ -73,6 +73,11 @@ func (r *Route) isStore() bool {
 	return ok
 }
 
+func (r *Route) isUnanswered() bool {
+	_, ok := r.Sink.(unanswered)
+	return ok && !r.isStore()
+}
+
 func (r *Route) isRebuildable() bool {
 	store, ok := r.Sink.(rebuildable)
 	return ok && r.isStore() && store.Rebuildable()

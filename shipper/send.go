@@ -21,7 +21,7 @@ func Send(ctx context.Context, route Route, events iter.Seq2[Event, error]) (tak
 			err = out.add(ctx, e)
 		}
 		if err != nil {
-			return out.taken, err
+			return out.delivered(), err
 		}
 	}
 	return out.finish(ctx)
@@ -62,38 +62,51 @@ func (s *sender) flush(ctx context.Context) error {
 
 func (s *sender) finish(ctx context.Context) (taken int, err error) {
 	err = s.flush(ctx)
+	if err == nil {
+		err = withRetries(ctx, func() error { return awaitConfirmed(ctx, s.route.Sink) })
+	}
 	if err == nil && s.refusals > 0 {
 		err = fmt.Errorf("%d refusals, the first: %w", s.refusals, s.firstRefusal)
 	}
-	return s.taken, err
+	return s.delivered(), err
 }
 
-// writeWithRetries makes only a few attempts, since someone is waiting for the
-// answer. A refused event is not sent again, and does not become a dead letter.
+func (s *sender) delivered() int { return max(s.taken-unconfirmedIn(s.route.Sink), 0) }
+
+// writeWithRetries does not send a refused event again, unless the refusal may be part of an outage.
+// No event becomes a dead letter.
 func writeWithRetries(ctx context.Context, sink Sink, events []Event) (taken int, refusals []error, err error) {
-	const attempts = 4
 	if len(events) == 0 {
 		return 0, nil, nil
 	}
-	pause := newBackoff(250*time.Millisecond, time.Minute)
-	for attempt := 1; ; attempt++ {
+	err = withRetries(ctx, func() error {
 		b := &Batch{Events: events}
 		err := sink.Write(ctx, b)
-		refusals = append(refusals, b.refusals()...)
 		events = nil
 		for i, fate := range b.fates(err != nil) {
-			switch fate {
-			case delivered:
+			switch {
+			case fate == delivered:
 				taken++
-			case unsent:
+			case fate == unsent, fate == held && err != nil:
 				events = append(events, b.Events[i])
+			default:
+				refusals = append(refusals, b.refusal(i))
 			}
 		}
-		if err == nil || attempt == attempts {
-			return taken, refusals, err
-		}
-		if !sleep(ctx, pauseAfter(err, pause.NextBackOff())) {
-			return taken, refusals, err
+		refusals = append(refusals, b.discards()...)
+		return err
+	})
+	return taken, refusals, err
+}
+
+// withRetries makes only a few attempts, since someone is waiting for the answer.
+func withRetries(ctx context.Context, try func() error) error {
+	const attempts = 4
+	pause := newBackoff(250*time.Millisecond, time.Minute)
+	for attempt := 1; ; attempt++ {
+		err := try()
+		if err == nil || attempt == attempts || !sleep(ctx, pauseAfter(err, pause.NextBackOff())) {
+			return err
 		}
 	}
 }

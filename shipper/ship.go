@@ -40,6 +40,7 @@ func (a *attachment) ship(parent context.Context) error {
 	watcher.Wait()
 
 	if parent.Err() != nil {
+		a.confirmBeforeStopping(parent, source)
 		a.state.Holder = "" // a standby need not wait for the lease to run out
 		a.state.Stopped = true
 	}
@@ -72,12 +73,19 @@ func (a *attachment) deliverAll(ctx context.Context, source *batcher, start Posi
 	}
 }
 
-// awaitBatch keeps an eye on a store that can be rebuilt while there is nothing to write.
-// Otherwise one that was lost or set back would pass for whole until the next event.
 func (a *attachment) awaitBatch(ctx context.Context, source *batcher) (*pendingBatch, error) {
-	if !a.isRebuildable() {
-		return source.awaitBatch(ctx)
+	switch {
+	case a.isRebuildable():
+		return a.awaitBatchChecking(ctx, source)
+	case a.isUnanswered():
+		return a.awaitBatchConfirming(ctx, source)
 	}
+	return source.awaitBatch(ctx)
+}
+
+// awaitBatchChecking keeps an eye on a store that can be rebuilt while there is nothing to write.
+// Otherwise one that was lost or set back would pass for whole until the next event.
+func (a *attachment) awaitBatchChecking(ctx context.Context, source *batcher) (*pendingBatch, error) {
 	for {
 		idle, cancel := context.WithTimeout(ctx, renewEvery)
 		p, err := source.awaitBatch(idle)

@@ -94,6 +94,8 @@ type SinkStats struct {
 	Error string
 
 	Delivered, DeadLettered, Discarded, Failures, Gaps uint64
+	// Shortened counts the events that were cut to fit the receiver.
+	Shortened uint64
 }
 
 // Stats returns a snapshot for each sink of Run.

@@ -7,6 +7,13 @@ import (
 )
 
 // Sink is a destination for events.
+//
+// If its receiver gives no answer, as with syslog, a sink may have this method too:
+//
+//	// Unconfirmed returns how many of the latest events that Write took may yet be lost.
+//	// The sink sends those again by itself if need be. The shipper keeps them in the stream
+//	// and does not count them, and it calls Write with empty batches while no events come.
+//	Unconfirmed() int
 type Sink interface {
 	// Write delivers a batch. Nil means that the destination durably has each
 	// event that was not refused, and lets the shipper acknowledge the batch.
@@ -14,6 +21,8 @@ type Sink interface {
 	// not overlap, and must not keep the batch.
 	Write(ctx context.Context, b *Batch) error
 }
+
+type unanswered interface{ Unconfirmed() int }
 
 // Store is a sink that holds each event exactly once, by saving Batch.End
 // together with the events. It also gets batches with no events, and payloads.
@@ -97,6 +106,7 @@ type Batch struct {
 
 	results   []result // nil until the sink says something of a single event
 	discarded []discard
+	shortened int
 	accepts   int // calls of Accept so far
 }
 
@@ -134,6 +144,9 @@ func (b *Batch) Refuse(i int, reason string) {
 func (b *Batch) Discarded(count int, reason string) {
 	b.discarded = append(b.discarded, discard{count, reason})
 }
+
+// Shortened notes that some of the delivered events were cut to fit the receiver. The shipper counts them.
+func (b *Batch) Shortened(count int) { b.shortened += count }
 
 func (b *Batch) note(i int, r result) {
 	if b.results == nil {

@@ -186,7 +186,7 @@ func (w *worker) noteAttached() {
 // can keep the shipper from going on or stopping. When ctx ends, f has
 // stopGrace to finish.
 func (w *worker) callSink(ctx context.Context, f func(context.Context) error) error {
-	if w.sinkReturned != nil { // calls must not overlap, even with one that was given up
+	if w.isSinkBusy() { // calls must not overlap, even with one that was given up
 		select {
 		case <-w.sinkReturned:
 		case <-ctx.Done():
@@ -217,6 +217,15 @@ func (w *worker) callSink(ctx context.Context, f func(context.Context) error) er
 		return err
 	case <-time.After(stopGrace):
 		return errSinkHangs
+	}
+}
+
+func (w *worker) isSinkBusy() bool {
+	select {
+	case <-w.sinkReturned:
+		return false
+	default:
+		return w.sinkReturned != nil
 	}
 }
 

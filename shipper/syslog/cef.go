@@ -42,6 +42,7 @@ var cefKeys = []struct {
 	{"cs3", "service", "service", 4000},
 	{"cs4", "targetId", "target.id", 4000},
 	{"cs5", "impersonatorId", "subject.impersonator.id", 4000},
+	{"cs6", "truncated", "truncated", 4000},
 }
 
 // appendCEF appends the event in ArcSight's Common Event Format.

@@ -1,6 +1,10 @@
 package syslog
 
 import (
+	"cmp"
+	"fmt"
+	"slices"
+
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -24,6 +28,17 @@ func Formats() []string {
 		names = append(names, f.name)
 	}
 	return names
+}
+
+func formatNamed(name, mapping string) (format, error) {
+	i := slices.Index(Formats(), cmp.Or(name, formats[0].name))
+	if i < 0 {
+		return format{}, fmt.Errorf("unknown format %q", name)
+	}
+	if !formats[i].takesMapping && mapping != "" && mapping != "native" {
+		return format{}, fmt.Errorf("a mapping goes with the format json, not %s", name)
+	}
+	return formats[i], nil
 }
 
 func appendJSON(dst []byte, _ *shipper.Event, doc []byte) []byte { return append(dst, doc...) }

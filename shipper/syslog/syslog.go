@@ -1,8 +1,8 @@
-// Package syslog is a sink that sends RFC 5424 messages, with octet counting,
-// over TCP or TLS.
+// Package syslog is a sink that sends RFC 5424 messages over TCP or TLS.
 //
-// Syslog has no acknowledgement. An event counts as delivered once the operating
-// system has taken it, so what is in flight when a connection breaks is lost.
+// Syslog has no acknowledgement. All that a receiver can do with a message that it
+// does not want is to close the connection. So an event counts as delivered once the
+// connection has stayed open for a while after it, and is sent again otherwise.
 package syslog
 
 import (
@@ -11,9 +11,9 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"io"
+	"log/slog"
 	"net"
-	"slices"
+	"sync"
 	"time"
 
 	"github.com/slogtrail/slogtrail/shipper"
@@ -31,135 +31,128 @@ type Options struct {
 	// Mapping is the shape of JSON messages: native (the default), or a schema
 	// such as ecs or ocsf.
 	Mapping string
+	// Framing is one of [Framings]: octet_counting (the default), or newline for
+	// a receiver that wants one message a line.
+	Framing string
+	// MaxMessageBytes is the receiver's limit for a message with its header. A larger event
+	// is shortened, and says so. The default is 65,000, and the least is [MinMessageBytes].
+	MaxMessageBytes int
 	// Facility is from 1 to 23. The default is 13, log audit.
 	Facility int
 	// Timeout bounds connecting and each write. The default is 30 seconds.
 	Timeout time.Duration
+	// Log is told of events that were shortened or sent again. The default is slog.Default().
+	Log *slog.Logger
 }
+
+// MinMessageBytes is the lowest limit that leaves room for an event's envelope.
+const MinMessageBytes = 1000
 
 // Sink implements [shipper.Sink].
 type Sink struct {
-	opts   Options
-	format format
-	shape  mapping.Func
-	conn   net.Conn
-	gone   chan error // says that the receiver closed conn
-	buf    []byte
+	opts    Options
+	format  format
+	framing framing
+	shape   mapping.Func
+
+	mu     sync.Mutex  // a shipper that has given up on a call of Write goes on to Close
+	conn   *connection // nil while there is none
+	outbox outbox
+	closes int // connections in a row that the receiver closed before their trial was over
+
+	lastWarning time.Time // of a shortened event
 }
 
 // New checks the options. It does not connect.
 func New(o Options) (*Sink, error) {
+	o.MaxMessageBytes = cmp.Or(o.MaxMessageBytes, 65_000)
 	o.Facility = cmp.Or(o.Facility, 13)
 	o.Timeout = cmp.Or(o.Timeout, 30*time.Second)
-	shape, err := mapping.ByName(o.Mapping)
-	if host, port, splitErr := net.SplitHostPort(o.Address); splitErr != nil || host == "" || port == "" {
-		err = errors.Join(err, errors.New("expected an address such as host:6514"))
-	}
-	chosen := slices.Index(Formats(), cmp.Or(o.Format, formats[0].name))
-	if chosen < 0 {
-		err = errors.Join(err, fmt.Errorf("unknown format %q", o.Format))
-	} else if !formats[chosen].takesMapping && o.Mapping != "" && o.Mapping != "native" {
-		err = errors.Join(err, fmt.Errorf("a mapping goes with the format json, not %s", o.Format))
-	}
-	if o.Facility < 1 || o.Facility > 23 || o.Timeout < 0 {
-		err = errors.Join(err, errors.New("the facility is from 1 to 23, and the timeout not negative"))
-	}
-	if err != nil {
+	o.Log = cmp.Or(o.Log, slog.Default())
+	s := &Sink{opts: o, outbox: outbox{waits: usualWaits}}
+	var shapeErr, formatErr, framingErr error
+	s.shape, shapeErr = mapping.ByName(o.Mapping)
+	s.format, formatErr = formatNamed(o.Format, o.Mapping)
+	s.framing, framingErr = framingNamed(o.Framing)
+	if err := errors.Join(shapeErr, formatErr, framingErr, o.check()); err != nil {
 		return nil, err
 	}
-	return &Sink{opts: o, format: formats[chosen], shape: shape}, nil
+	return s, nil
 }
 
-// Write implements [shipper.Sink].
+func (o *Options) check() error {
+	var faults []error
+	if host, port, err := net.SplitHostPort(o.Address); err != nil || host == "" || port == "" {
+		faults = append(faults, errors.New("expected an address such as host:6514"))
+	}
+	if o.Facility < 1 || o.Facility > 23 || o.Timeout < 0 {
+		faults = append(faults, errors.New("the facility is from 1 to 23, and the timeout not negative"))
+	}
+	if o.MaxMessageBytes < MinMessageBytes {
+		faults = append(faults, fmt.Errorf("the limit for a message is at least %d bytes", MinMessageBytes))
+	}
+	return errors.Join(faults...)
+}
+
+// Write implements [shipper.Sink]. It first sends again what a closed connection
+// may have lost, also if the batch is empty. See [Sink.Unconfirmed].
 func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
-	s.buf = s.buf[:0]
-	for i := range b.Events {
-		s.buf = s.appendFrame(s.buf, &b.Events[i])
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	p := s.pack(b)
+	if p.events > 0 {
+		s.outbox.add(p)
 	}
-	// Writing to a connection that the receiver has closed would seem to work.
-	_ = s.closedWithin(0) // if so, it drops the connection
-	if s.conn == nil {
-		if err := s.connect(ctx); err != nil {
-			return fmt.Errorf("connect to %s: %w", s.opts.Address, err)
-		}
+	if err := s.flush(ctx); err != nil {
+		s.outbox.remove(p) // the caller brings these events again
+		return err
 	}
-	conn := s.conn
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	var err error
-	for part := range slices.Chunk(s.buf, 64<<10) { // a slow receiver has the timeout for each
-		err = conn.SetWriteDeadline(time.Now().Add(s.opts.Timeout))
-		if err == nil {
-			_, err = conn.Write(part)
-		}
-		if err != nil {
-			break
-		}
-	}
-	closeErr := s.closedWithin(0)
-	if err = cmp.Or(err, closeErr); err != nil {
-		_ = s.Close()
-		return fmt.Errorf("write to %s: %w", s.opts.Address, err)
-	}
+	b.Shortened(p.shortened)
+	s.warnOfShortened(p)
 	return nil
 }
 
-func (s *Sink) connect(ctx context.Context) error {
-	dialer := &net.Dialer{Timeout: s.opts.Timeout}
-	dial := dialer.DialContext
-	if s.opts.TLS != nil {
-		dial = (&tls.Dialer{NetDialer: dialer, Config: s.opts.TLS}).DialContext
-	}
-	started := time.Now()
-	conn, err := dial(ctx, "tcp", s.opts.Address)
-	if err != nil {
-		return err
-	}
-	gone := make(chan error, 1)
-	s.conn, s.gone = conn, gone
-	go func() { // a receiver sends nothing, so reading only serves to notice a close
-		_, err := io.Copy(io.Discard, conn)
-		gone <- errors.Join(errors.New("the receiver closed the connection"), err)
-		close(gone)
-	}()
-	// A receiver that rejects our certificate, or a proxy with nothing behind it, says so only now.
-	return s.closedWithin(100*time.Millisecond + time.Since(started))
+// Unconfirmed returns how many of the latest events that Write took may yet be lost. The count
+// falls only in Write, so call that with an empty batch now and then. A shipper does.
+func (s *Sink) Unconfirmed() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.outbox.unconfirmed()
 }
 
-// closedWithin returns why the receiver closed the connection, if it does so
-// within d. It then closes our end too.
-func (s *Sink) closedWithin(d time.Duration) (err error) {
-	if s.conn == nil {
-		return nil
+func (s *Sink) warnOfShortened(p *parcel) {
+	if p.shortened > 0 && time.Since(s.lastWarning) > time.Minute {
+		s.lastWarning = time.Now()
+		s.opts.Log.Warn("events over max_message_size are sent shortened", "limit", s.opts.MaxMessageBytes, "event", p.shortenedID)
 	}
-	if len(s.gone) > 0 {
-		err = <-s.gone
-	} else if d > 0 {
-		select {
-		case err = <-s.gone:
-		case <-time.After(d):
-		}
-	}
-	if err != nil {
-		_ = s.Close()
-	}
-	return err
 }
 
 // Probe sends one event. All that it can learn is that the connection stays open.
 func (s *Sink) Probe(ctx context.Context, e shipper.Event) (string, error) {
-	if err := s.Write(ctx, &shipper.Batch{Events: []shipper.Event{e}}); err != nil {
-		return "", err
-	}
-	return "sent; syslog gives no answer", s.closedWithin(250 * time.Millisecond)
+	return s.ProbeBatch(ctx, []shipper.Event{e})
 }
 
-// Close closes the connection.
-func (s *Sink) Close() error {
-	if s.conn == nil {
-		return nil
+// ProbeBatch is Probe for several events.
+func (s *Sink) ProbeBatch(ctx context.Context, events []shipper.Event) (string, error) {
+	s.closes = 1 // so that Write waits for the trial, and a single close is an error
+	if err := s.Write(ctx, &shipper.Batch{Events: events}); err != nil {
+		return "", err
 	}
-	_ = s.conn.Close() // it may be broken already
-	<-s.gone           //nolint:errcheck // only waits for the reader to end
-	s.conn = nil
+	return "sent, and the connection stayed open; syslog gives no answer", nil
+}
+
+// Close closes the connection. It fails if events that counted as delivered were still to be sent again.
+func (s *Sink) Close() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.conn != nil {
+		s.conn.close()
+		s.conn = nil
+	}
+	doubted := s.outbox.doubted()
+	s.outbox.parcels = nil
+	if doubted > 0 {
+		return fmt.Errorf("%s broke the connection and may have lost the last %d events; send them again with a replay", s.opts.Address, doubted)
+	}
 	return nil
 }

@@ -88,8 +88,8 @@ func TestTLSAndReconnecting(t *testing.T) {
 
 func TestAReceiverThatIsDownIsAnError(t *testing.T) {
 	Fails(t, write(Must(syslog.New(syslog.Options{Address: FreeAddr(t)})), NewRun().Next()), "connect to")
-	_, err := syslog.New(syslog.Options{Address: "host", Format: "cef", Mapping: "ecs", Facility: 24})
-	Fails(t, err, "address", "mapping", "facility")
+	_, err := syslog.New(syslog.Options{Address: "host", Format: "cef", Mapping: "ecs", Facility: 24, Framing: "nul", MaxMessageBytes: 999})
+	Fails(t, err, "address", "mapping", "facility", "framing", "at least 1000 bytes")
 }
 
 func ExampleNew() {

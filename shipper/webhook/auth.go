@@ -51,9 +51,6 @@ func (s *Sink) commonHeader() http.Header {
 	o, h := &s.opts, http.Header{}
 	h.Set("Content-Type", s.format.contentType)
 	h.Set("User-Agent", "slogtrail")
-	for name, value := range s.format.headers {
-		h.Set(name, value)
-	}
 	switch {
 	case o.hasBasicAuth():
 		(&http.Request{Header: h}).SetBasicAuth(o.Username, o.Password)

@@ -1,6 +1,7 @@
 package webhook
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -23,8 +24,13 @@ type delivery struct {
 	entries  []entry
 	answered []bool // by index in the batch: the event is accepted or refused
 
-	accepted bool // any event, since this was last reset
-	refusals int  // since the last acceptance
+	acceptances  int
+	lastAccepted entry
+	refusals     int // since the last acceptance
+	halvings     int
+
+	suspects                 []suspect // they count as answered
+	had500, acceptedAfter500 bool
 
 	lastReply   string
 	lastRefusal string // or discard
@@ -35,7 +41,11 @@ func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
 	s.buf = s.buf[:0]
 	for i := range b.Events {
 		e := &b.Events[i]
-		doc := s.shape(e.JSON)
+		doc := e.JSON
+		if s.format.reshape != nil {
+			doc = s.format.reshape(doc)
+		}
+		doc = s.shape(doc)
 		if limit := s.format.maxEventBytes; limit > 0 && len(doc) > limit {
 			d.refuse(i, fmt.Sprintf("the receiver would cut an event of %d bytes; its limit is %d", len(doc), limit))
 			continue
@@ -44,6 +54,9 @@ func (s *Sink) newDelivery(b *shipper.Batch) *delivery {
 		s.buf = s.format.entry(s.buf, e, doc)
 		d.entries = append(d.entries, entry{i, e.Service, s.buf[start:]})
 	}
+	if s.format.oneService {
+		slices.SortStableFunc(d.entries, func(a, b entry) int { return cmp.Compare(a.service, b.service) })
+	}
 	return d
 }
 
@@ -51,6 +64,25 @@ var errNothingAccepted = errors.New("the receiver has accepted nothing")
 
 // sendBatch returns nil once each event is accepted or refused.
 func (d *delivery) sendBatch(ctx context.Context) error {
+	for {
+		err := d.sendAll(ctx)
+		gaveUp := errors.Is(err, errNothingAccepted)
+		switch {
+		case err != nil && !gaveUp:
+			return err
+		case gaveUp && (d.suspects == nil || !d.acceptedAfter500):
+			return d.holdTheRest()
+		case d.suspects == nil:
+			return nil
+		}
+		if err := d.trySuspects(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// sendAll goes on for as long as there are signs that the receiver accepts anything.
+func (d *delivery) sendAll(ctx context.Context) error {
 	for {
 		err := d.sendUnanswered(ctx)
 		if !errors.Is(err, errNothingAccepted) {
@@ -61,31 +93,39 @@ func (d *delivery) sendBatch(ctx context.Context) error {
 			return err
 		}
 		if !receiverWorks {
-			break
+			return errNothingAccepted
 		}
 	}
-	// With no acceptance after these refusals, the shipper holds the events and tries again later.
+}
+
+// holdTheRest refuses all that is not accepted. With no acceptance after these
+// refusals, the shipper holds the events and tries again later.
+func (d *delivery) holdTheRest() error {
 	for _, e := range d.unanswered() {
 		d.refuse(e.index, d.lastRefusal)
 	}
-	return nil
+	if d.suspects == nil {
+		return nil
+	}
+	d.refuseSuspects()
+	return d.outage()
 }
 
 // sample tells many bad events in a row from a receiver that refuses everything.
 // It sends two events from further on, each alone, and reports whether one was accepted.
 func (d *delivery) sample(ctx context.Context) (accepted bool, err error) {
 	rest := d.unanswered()
-	d.accepted = false
+	before := d.acceptances
 	for _, e := range []entry{rest[len(rest)-1], rest[rand.IntN(len(rest))]} {
 		d.refusals = 0
-		if d.accepted || d.answered[e.index] {
+		if d.acceptances > before || d.answered[e.index] {
 			continue
 		}
 		if err := d.send(ctx, []entry{e}); err != nil {
 			return false, err
 		}
 	}
-	return d.accepted, nil
+	return d.acceptances > before, nil
 }
 
 func (d *delivery) unanswered() []entry {
@@ -106,15 +146,12 @@ func (d *delivery) sendUnanswered(ctx context.Context) error {
 
 // fitting returns how many of the entries go into one request. That is at least one, however large.
 func (f *format) fitting(entries []entry) int {
-	const envelope = 512 // what join may add around the entries of one service
+	const envelope = 512 // what join may add around the entries
 	entries = entries[:min(len(entries), f.maxEvents)]
-	size := 0
+	size := envelope
 	for i, e := range entries {
 		size += len(e.bytes) + 1
-		if i == 0 || e.service != entries[i-1].service {
-			size += envelope
-		}
-		if i > 0 && size > f.maxBytes {
+		if i > 0 && (size > f.maxBytes || f.oneService && e.service != entries[0].service) {
 			return i
 		}
 	}
@@ -127,12 +164,11 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 		if d.refusals >= maxRefusalsInARow {
 			return errNothingAccepted
 		}
-		r, err := d.postEvents(ctx, d.batch, entries)
-		if err != nil {
-			return err
+		if d.endsInWitness(entries) {
+			entries = entries[:len(entries)-1]
+			continue
 		}
-		d.lastReply = r.text
-		v := d.format.read(ctx, r, len(entries))
+		v := d.request(ctx, entries)
 		if v.refusal == "" {
 			entries = d.apply(v, entries)
 			if v.err != nil {
@@ -140,14 +176,16 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 			}
 			continue
 		}
+		if len(entries) == 1 && v.unsure {
+			d.suspect(entries[0], v.refusal)
+			return nil
+		}
 		if len(entries) == 1 {
 			d.refuse(entries[0].index, v.refusal)
 			return nil
 		}
 		d.refusals++
-		if r.code == http.StatusRequestEntityTooLarge { // so that the next batch starts smaller
-			d.format.maxBytes = min(d.format.maxBytes, max(size(entries)/2, 64<<10))
-		}
+		d.halvings++
 		d.lastRefusal = v.refusal
 		if err := d.send(ctx, entries[:len(entries)/2]); err != nil {
 			return err
@@ -155,6 +193,21 @@ func (d *delivery) send(ctx context.Context, entries []entry) error {
 		entries = entries[len(entries)/2:]
 	}
 	return nil
+}
+
+// request sends the entries once.
+func (d *delivery) request(ctx context.Context, entries []entry) verdict {
+	r, err := d.postEvents(ctx, d.batch, entries)
+	if err != nil {
+		return verdict{err: err}
+	}
+	d.lastReply = r.text
+	if r.code == http.StatusRequestEntityTooLarge && len(entries) > 1 { // so that the next batch starts smaller
+		d.format.maxBytes = min(d.format.maxBytes, max(size(entries)/2, 64<<10))
+	}
+	v := d.format.read(ctx, r, len(entries))
+	d.had500 = d.had500 || v.unsure
+	return v
 }
 
 // apply tells the batch what a verdict says of each entry, and returns those that must be sent again.
@@ -171,7 +224,9 @@ func (d *delivery) apply(v verdict, entries []entry) (unsent []entry) {
 		if v.items == nil || v.items[i].state == itemAccepted {
 			d.batch.Accept(e.index)
 			d.answered[e.index] = true
-			d.accepted = true
+			d.acceptances++
+			d.acceptedAfter500 = d.had500
+			d.lastAccepted = e
 			d.refusals = 0
 		} else if !d.answered[e.index] {
 			unsent = append(unsent, e)

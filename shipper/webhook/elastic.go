@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/tidwall/gjson"
 
@@ -14,8 +16,30 @@ import (
 func elasticFormat(*Sink) (format, error) {
 	return format{
 		contentType: "application/x-ndjson", tokenScheme: "ApiKey", maxEvents: 1000, maxBytes: 5_000_000,
-		entry: elasticEntry, join: concatenate, read: readElastic,
+		reshape: listClientsNames, entry: elasticEntry, join: concatenate, read: readElastic,
 	}, nil
+}
+
+// listClientsNames turns the headers and the query of a payload into lists of names and values. Elasticsearch
+// makes a field of each key, so a client that invents names could use up the index's fields, or nest them too deep.
+func listClientsNames(doc []byte) []byte {
+	if !gjson.GetBytes(doc, "payload").Exists() {
+		return doc
+	}
+	for _, path := range []string{"payload.request.headers", "payload.request.query", "payload.response.headers", "payload.response.query"} {
+		object := gjson.GetBytes(doc, path)
+		if !object.IsObject() {
+			continue
+		}
+		var pairs []string
+		object.ForEach(func(name, value gjson.Result) bool {
+			pairs = append(pairs, fmt.Sprintf(`{"name":%s,"value":%s}`, name.Raw, event.AppendString(nil, value.String())))
+			return true
+		})
+		list := "[" + strings.Join(pairs, ",") + "]"
+		doc = slices.Concat(doc[:object.Index], []byte(list), doc[object.Index+len(object.Raw):])
+	}
+	return doc
 }
 
 // elasticEntry uses create, which data streams demand and which makes a resend harmless.

@@ -2,6 +2,9 @@ package webhook
 
 import (
 	"context"
+	"encoding/json"
+	"net/http"
+	"slices"
 
 	"golang.org/x/oauth2/clientcredentials"
 
@@ -50,6 +53,11 @@ type format struct {
 	// event and still answer 2xx. A larger event becomes a dead letter.
 	maxEventBytes int
 
+	// oneService keeps the events of different services in separate requests.
+	oneService bool
+
+	// reshape, if set, changes an event's JSON before any mapping.
+	reshape func(event []byte) []byte
 	// entry appends one event as the receiver wants it. Doc is the event's JSON after any mapping.
 	entry func(dst []byte, e *shipper.Event, doc []byte) []byte
 	// join makes the body of a request.
@@ -57,12 +65,20 @@ type format struct {
 	// read says what the reply to a request of n entries means for them.
 	read func(ctx context.Context, r *reply, n int) verdict
 
-	// headers go with every request.
-	headers map[string]string
+	// addHeaders, if set, is called for each request that has events.
+	addHeaders func(http.Header)
+	// cookies, if set, keeps the receiver's cookies, and returns them to it.
+	cookies http.CookieJar
 	// tokenHeader or tokenScheme says how Options.Token travels, if not as a bearer token.
 	tokenHeader, tokenScheme string
 	// adjustGrant changes the request for an OAuth2 token to what the receiver's vendor expects.
 	adjustGrant func(*clientcredentials.Config)
+}
+
+// isOneJSONValue reports whether a JSON parser can read the body of each request.
+func (f *format) isOneJSONValue() bool {
+	sample := entry{bytes: f.entry(nil, &shipper.Event{JSON: []byte(`{"a":1}`)}, []byte(`{"a":1}`))}
+	return json.Valid(f.join(slices.Repeat([]entry{sample}, min(f.maxEvents, 2))))
 }
 
 // entry is one event in the form of a format.

@@ -38,7 +38,9 @@ func lokiFormat(s *Sink) (format, error) {
 	}
 	return format{
 		contentType: "application/json", maxEvents: 1000, maxBytes: 1_000_000, entry: s.lokiEntry, read: readLoki,
-		join: func(entries []entry) []byte { return lokiBody(fixed, entries) },
+		// Of several streams in a request, Loki reports only on the last, so a 204 could hide refusals.
+		oneService: true,
+		join:       func(entries []entry) []byte { return lokiBody(fixed, entries) },
 	}, nil
 }
 
@@ -50,21 +52,13 @@ func (s *Sink) lokiEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 	return append(dst, ']')
 }
 
-// lokiBody makes one stream for each service; anything finer would be too many.
+// lokiBody makes the stream of one service; anything finer would be too many streams.
 func lokiBody(labels []byte, entries []entry) []byte {
-	streams := map[string][]entry{}
-	for _, e := range entries {
-		streams[e.service] = append(streams[e.service], e)
-	}
-	body := []byte(`{"streams":[`)
-	for _, service := range slices.Sorted(maps.Keys(streams)) {
-		body = fmt.Appendf(body, `{"stream":{%s"service":`, labels)
-		body = event.AppendString(body, text.Cut(service, 256))
-		body = append(body, `},"values":`...)
-		body = appendArray(body, streams[service])
-		body = append(body, "},"...)
-	}
-	return append(body[:len(body)-1], "]}"...)
+	body := fmt.Appendf(make([]byte, 0, size(entries)), `{"streams":[{"stream":{%s"service":`, labels)
+	body = event.AppendString(body, text.Cut(entries[0].service, 256))
+	body = append(body, `},"values":`...)
+	body = appendArray(body, entries)
+	return append(body, "}]}"...)
 }
 
 // readLoki takes only 204 for success. Another 2xx is not from Loki, or says that it threw the data away.
@@ -76,6 +70,8 @@ func readLoki(ctx context.Context, r *reply, n int) verdict {
 		return r.misconfigured("an operator has blocked ingestion for this tenant")
 	case r.code/100 == 2:
 		return r.notFrom("Loki")
+	case r.code == http.StatusInternalServerError: // never for content, and it can strike one stream while others work
+		return r.temporary()
 	case r.code != http.StatusBadRequest:
 		return readStatus(ctx, r, n)
 	case lokiThrottle.Match(r.body): // a 400 can hide entries that were only throttled

@@ -4,7 +4,10 @@ import (
 	"cmp"
 	"context"
 	"encoding/hex"
+	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -18,21 +21,42 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-func otlpFormat(*Sink) (format, error) {
+const (
+	protobufType    = "application/x-protobuf"
+	grpcPort        = "4317"
+	useOTLPOverHTTP = "set url to the endpoint for OTLP over HTTP, usually port 4318 and the path /v1/logs"
+)
+
+// The attributes of a resource that come from each event.
+const (
+	serviceName     = "service.name"
+	serviceInstance = "service.instance.id"
+)
+
+func otlpFormat(s *Sink) (format, error) {
+	var fixed []*common.KeyValue
+	for _, key := range slices.Sorted(maps.Keys(s.opts.ResourceAttributes)) {
+		if key == "" || key == serviceName || key == serviceInstance {
+			return format{}, fmt.Errorf("a resource attribute needs a name other than %s and %s, which come from each event", serviceName, serviceInstance)
+		}
+		fixed = append(fixed, &common.KeyValue{Key: valid(key), Value: otlpText(s.opts.ResourceAttributes[key])})
+	}
 	return format{
-		contentType: "application/x-protobuf", maxEvents: 1000, maxBytes: 4_000_000,
-		entry: otlpEntry, join: concatenate, read: readOTLP,
+		contentType: protobufType, maxEvents: 1000, maxBytes: 4_000_000, join: concatenate, read: readOTLP,
+		entry: func(dst []byte, e *shipper.Event, doc []byte) []byte { return otlpEntry(dst, e, doc, fixed) },
 	}, nil
 }
 
 // otlpEntry appends a whole request: protobuf messages that follow one another merge into one.
-func otlpEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
+func otlpEntry(dst []byte, e *shipper.Event, doc []byte, fixed []*common.KeyValue) []byte {
 	var level slog.Level
 	_ = level.UnmarshalText([]byte(field(e, "level"))) // any other word counts as Info
 	record := &logs.LogRecord{
 		SeverityNumber: logs.SeverityNumber(min(max(int(level)+9, 1), 24)), SeverityText: valid(field(e, "level")),
 		EventName: valid(e.Action), Body: otlpText(cmp.Or(field(e, "msg"), e.Action)), Attributes: otlpMembers(gjson.ParseBytes(doc)),
 	}
+	// By this attribute, OpenTelemetry's conventions let a backend drop a record that it has already.
+	record.Attributes = append(record.Attributes, &common.KeyValue{Key: "log.record.uid", Value: otlpText(e.ID)})
 	if year := e.Time.Year(); year >= 1970 && year < 2262 {
 		record.TimeUnixNano = uint64(e.Time.UnixNano())
 	}
@@ -43,10 +67,10 @@ func otlpEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 		record.TraceId = id
 	}
 	dst, _ = proto.MarshalOptions{}.MarshalAppend(dst, &logs.LogsData{ResourceLogs: []*logs.ResourceLogs{{ // fails only on invalid UTF-8
-		Resource: &resource.Resource{Attributes: []*common.KeyValue{
-			{Key: "service.name", Value: otlpText(e.Service)},
-			{Key: "service.instance.id", Value: otlpText(field(e, "replicaId"))},
-		}},
+		Resource: &resource.Resource{Attributes: append([]*common.KeyValue{
+			{Key: serviceName, Value: otlpText(e.Service)},
+			{Key: serviceInstance, Value: otlpText(field(e, "replicaId"))},
+		}, fixed...)},
 		ScopeLogs: []*logs.ScopeLogs{{Scope: &common.InstrumentationScope{Name: "slogtrail"}, LogRecords: []*logs.LogRecord{record}}},
 	}}})
 	return dst
@@ -111,6 +135,13 @@ func readOTLP(ctx context.Context, r *reply, n int) verdict {
 		return r.notFrom("an OTLP receiver")
 	}
 	return verdict{discarded: int(min(rejected, uint64(n))), reason: string(message)}
+}
+
+// statusMessage returns the message of a google.rpc.Status, which is the body of an error.
+func statusMessage(body []byte) []byte {
+	const messageField = 2
+	message, _, _ := protoField(body, messageField)
+	return message
 }
 
 // protoField returns a field of bytes or a varint, and whether the message is well-formed.

@@ -38,6 +38,11 @@ func TestRepliesThatKeepTheEvents(t *testing.T) {
 		{"loki", replying(200, ""), "not how Loki confirms"},
 		{"loki", replying(400, "Per stream rate limit exceeded, total ignored: 1 out of 1"), "rate limit"},
 		{"otlp", replying(200, page, "Content-Type", "text/html"), "not how an OTLP receiver confirms"},
+		{"otlp", replying(200, "", "Content-Type", "application/grpc"), "port 4318"},
+		{"ndjson", replying(200, "", "Content-Type", "application/grpc"), "answers as a gRPC server"},
+		{"otlp", replying(503, "\x08\x0e\x12\x04busy", "Content-Type", "application/x-protobuf"), "503 Service Unavailable: busy"},
+		{"otlp", replying(500, "down"), "500 Internal Server Error: down"},
+		{"loki", replying(500, "no live replicas"), "no live replicas"},
 		{"sentinel", replying(403, ""), "credentials"},
 	} {
 		rc := newReceiver(t, c.answer)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"net/url"
 	"strings"
@@ -43,6 +44,9 @@ func (s *Sink) postEvents(ctx context.Context, b *shipper.Batch, entries []entry
 	body := s.format.join(entries)
 	sent := len(body)
 	header := s.header.Clone()
+	if s.format.addHeaders != nil {
+		s.format.addHeaders(header)
+	}
 	if s.opts.Gzip {
 		var zipped bytes.Buffer
 		w, _ := gzip.NewWriterLevel(&zipped, gzip.BestSpeed) // the level is valid
@@ -79,6 +83,9 @@ func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, bo
 		return nil, s.transportError(err)
 	}
 	defer response.Body.Close()
+	if strings.HasPrefix(response.Header.Get("Content-Type"), "application/grpc") { // even with the status 200
+		return nil, fmt.Errorf("%s answers as a gRPC server; %s", s.origin, s.grpcAdvice())
+	}
 	r := &reply{code: response.StatusCode, header: response.Header, origin: s.origin, scrub: s.scrub}
 	r.body, err = io.ReadAll(io.LimitReader(response.Body, maxReplyBytes))
 	if err != nil {
@@ -88,10 +95,21 @@ func (s *Sink) post(ctx context.Context, endpoint string, header http.Header, bo
 		s.token = nil // the next request fetches a new one
 	}
 	r.text = strings.TrimSpace(fmt.Sprintf("%d %s", r.code, http.StatusText(r.code)))
-	if said := s.scrub(string(r.body[:min(len(r.body), 16<<10)])); said != "" {
+	if said := s.scrub(r.words()); said != "" {
 		r.text += ": " + said
 	}
 	return r, nil
+}
+
+// words returns the start of the body or, if that is OTLP's binary form of an error, its message.
+func (r *reply) words() string {
+	words := r.body
+	if r.header.Get("Content-Type") == protobufType && r.code/100 != 2 {
+		words = statusMessage(r.body)
+	} else if r.header.Get("Content-Type") == protobufType {
+		return ""
+	}
+	return string(words[:min(len(words), 16<<10)])
 }
 
 // transportError leaves out the URL, which net/http puts in its errors.
@@ -99,7 +117,28 @@ func (s *Sink) transportError(err error) error {
 	if wrapped, ok := errors.AsType[*url.Error](err); ok {
 		err = wrapped.Err
 	}
+	// Without TLS a gRPC server greets in HTTP/2, whose first bytes are zeros, or just hangs up.
+	switch {
+	case strings.Contains(err.Error(), `malformed HTTP response "\x00\x00`):
+		return fmt.Errorf("%s answers as a gRPC server; %s", s.origin, s.grpcAdvice())
+	case s.opts.Format == "otlp" && (s.endpoint.Port() == grpcPort || isHangUp(err)):
+		return fmt.Errorf("post to %s: %w; if that is a gRPC port, %s", s.origin, err, useOTLPOverHTTP)
+	}
 	return fmt.Errorf("post to %s: %w", s.origin, err)
+}
+
+func isHangUp(err error) bool {
+	if op, ok := errors.AsType[*net.OpError](err); ok {
+		return op.Op != "dial" && !op.Timeout()
+	}
+	return errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+}
+
+func (s *Sink) grpcAdvice() string {
+	if s.opts.Format == "otlp" {
+		return useOTLPOverHTTP
+	}
+	return "set url to the receiver's HTTP endpoint"
 }
 
 // scrub makes a receiver's words one short line without our secrets, which it may echo.

@@ -151,6 +151,7 @@ func TestNewRefuses(t *testing.T) {
 		"does not allow":  {Headers: map[string]string{"X": "a\r\nInjected: 1"}},
 		"signing secret":  {SigningSecrets: []string{"short"}},
 		"OAuth2 needs":    {OAuth2: &webhook.OAuth2{}},
+		"come from each":  {Format: "otlp", ResourceAttributes: map[string]string{"service.name": "x"}},
 		`the label "a-b"`: {Format: "loki", Labels: map[string]string{"a-b": "c"}},
 	} {
 		o.URL = "https://siem.example"

@@ -3,22 +3,13 @@ package webhook
 import (
 	"cmp"
 	"context"
-	"crypto/rand"
-	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
-	"strconv"
-	"strings"
-	"time"
 
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-const (
-	splunkMaxBytes   = 1_000_000
-	splunkAckTimeout = 5 * time.Minute
-)
+const splunkMaxBytes = 1_000_000
 
 // Codes of the HTTP Event Collector.
 const (
@@ -41,19 +32,16 @@ type hecReply struct {
 func splunkFormat(s *Sink) (format, error) {
 	f := format{
 		contentType: "application/json", tokenScheme: "Splunk", maxEvents: 1000, maxBytes: splunkMaxBytes,
-		entry: s.splunkEntry, join: concatenate, read: s.readSplunk,
+		entry: s.splunkEntry, join: concatenate,
 	}
+	var acks *splunkAcks
 	if s.opts.Splunk.Ack {
-		f.headers = map[string]string{"X-Splunk-Request-Channel": newChannelID()}
+		acks = newSplunkAcks(s)
+		f.addHeaders = acks.addChannel
+		f.cookies = acks.cookies
 	}
+	f.read = func(ctx context.Context, r *reply, n int) verdict { return readSplunk(ctx, r, n, acks) }
 	return f, nil
-}
-
-// newChannelID returns a GUID. Splunk numbers its acknowledgements within a channel.
-func newChannelID() string {
-	id := make([]byte, 16)
-	rand.Read(id)
-	return fmt.Sprintf("%x-%x-%x-%x-%x", id[:4], id[4:6], id[6:8], id[8:10], id[10:])
 }
 
 // splunkEntry uses only the envelope's known keys: another would lose events in silence.
@@ -72,17 +60,17 @@ func (s *Sink) splunkEntry(dst []byte, e *shipper.Event, doc []byte) []byte {
 }
 
 // readSplunk goes by the code in the reply's body, since Splunk answers 400 both for a bad
-// event and for a wrong index or token.
-func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
+// event and for a wrong index or token. Acks is nil for a sink that waits for none.
+func readSplunk(ctx context.Context, r *reply, n int, acks *splunkAcks) verdict {
 	var hec hecReply
 	known := decode(r, &hec) && hec.Code != nil
 	switch {
 	case r.code/100 == 2 && (!known || *hec.Code != hecSuccess && *hec.Code != hecQueueFilling && *hec.Code != hecAcksFilling):
 		return r.notFrom("Splunk")
-	case r.code/100 == 2 && s.opts.Splunk.Ack && hec.AckID == nil:
+	case r.code/100 == 2 && acks != nil && hec.AckID == nil:
 		return r.misconfigured("switch indexer acknowledgement on for the token, or off for the sink")
-	case r.code/100 == 2 && s.opts.Splunk.Ack:
-		return verdict{err: s.awaitIndexed(ctx, *hec.AckID)}
+	case r.code/100 == 2 && acks != nil:
+		return acks.await(ctx, *hec.AckID, n)
 	case r.code != http.StatusBadRequest || !known:
 		return readStatus(ctx, r, n)
 	}
@@ -94,7 +82,7 @@ func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
 	// Splunk Cloud blames the first event for a body that is too large. And
 	// with acknowledgements, those before the bad one count only with their own.
 	bad := hec.Invalid
-	if bad == nil || *bad < 0 || *bad >= n || *bad == 0 && r.sent > splunkMaxBytes || s.opts.Splunk.Ack {
+	if bad == nil || *bad < 0 || *bad >= n || *bad == 0 && r.sent > splunkMaxBytes || acks != nil {
 		return verdict{refusal: r.text}
 	}
 	// Splunk has taken the events before the bad one, and not looked at those after it.
@@ -104,36 +92,4 @@ func (s *Sink) readSplunk(ctx context.Context, r *reply, n int) verdict {
 		items[i].state = itemUnsent
 	}
 	return verdict{items: items}
-}
-
-// awaitIndexed polls until Splunk says that a request is indexed.
-func (s *Sink) awaitIndexed(ctx context.Context, id int64) error {
-	endpoint, err := url.Parse(s.opts.URL)
-	if err != nil {
-		return s.transportError(err)
-	}
-	base, _, _ := strings.Cut(endpoint.Path, "/services/collector")
-	endpoint.Path = base + "/services/collector/ack"
-	endpoint.RawPath = ""
-	deadline := time.Now().Add(splunkAckTimeout)
-	for pause := 100 * time.Millisecond; time.Now().Before(deadline); pause = min(2*pause, 10*time.Second) {
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		r, err := s.post(ctx, endpoint.String(), s.header.Clone(), fmt.Appendf(nil, `{"acks":[%d]}`, id))
-		if err != nil {
-			return err
-		}
-		var answer struct{ Acks map[string]bool }
-		decoded := decode(r, &answer)
-		if r.code == http.StatusOK && decoded && answer.Acks[strconv.FormatInt(id, 10)] {
-			return nil
-		}
-		if r.code != http.StatusOK && r.code != http.StatusTooManyRequests && r.code < 500 {
-			return r.misconfigured("the acknowledgement endpoint must be reachable with the same token").err
-		}
-	}
-	return errors.New("no indexer acknowledgement from Splunk within five minutes; behind a load balancer it needs sticky sessions")
 }

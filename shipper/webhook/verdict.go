@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -17,11 +18,18 @@ type verdict struct {
 	err error
 	// refusal says that the request was rejected, for the content of some entry or for its size.
 	refusal string
+	// unsure, with a refusal, says that an outage would have drawn the same answer.
+	unsure bool
 	// items, if not nil, has a result for each entry.
 	items []item
 	// discarded entries were dropped without being named.
 	discarded int
 	reason    string
+}
+
+func (v verdict) acceptsAll() bool {
+	isNotAccepted := func(it item) bool { return it.state != itemAccepted }
+	return v.err == nil && v.refusal == "" && v.discarded == 0 && !slices.ContainsFunc(v.items, isNotAccepted)
 }
 
 type item struct {
@@ -44,6 +52,8 @@ func readStatus(_ context.Context, r *reply, _ int) verdict {
 		return verdict{}
 	case code == http.StatusBadRequest, code == http.StatusUnprocessableEntity, code == http.StatusRequestEntityTooLarge:
 		return verdict{refusal: r.text}
+	case code == http.StatusInternalServerError && r.header.Get("Retry-After") == "":
+		return verdict{refusal: r.text, unsure: true}
 	case code == http.StatusRequestTimeout, code == http.StatusTooEarly, code == http.StatusTooManyRequests, code >= 500:
 		return r.temporary()
 	case code/100 == 3:

@@ -58,6 +58,8 @@ type Options struct {
 	Splunk Splunk
 	// Labels are added to Loki's streams.
 	Labels map[string]string
+	// ResourceAttributes are added to OTLP's resource, beside service.name and service.instance.id.
+	ResourceAttributes map[string]string
 }
 
 // OAuth2 is a client-credentials grant.
@@ -81,7 +83,8 @@ type Sink struct {
 	shape       mapping.Func
 	client      *http.Client
 	header      http.Header // of every request
-	origin      string      // all of the URL that messages may show
+	endpoint    *url.URL
+	origin      string // all of the URL that messages may show
 	signingKeys [][]byte
 	secrets     []string // that messages must never show
 	token       *oauth2.Token
@@ -95,6 +98,7 @@ func New(o Options) (*Sink, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.endpoint = endpoint
 	s.origin = endpoint.Scheme + "://" + endpoint.Host
 	chosen := slices.Index(Formats(), cmp.Or(o.Format, formats[0].name))
 	if chosen < 0 {
@@ -120,6 +124,7 @@ func New(o Options) (*Sink, error) {
 		Timeout: cmp.Or(o.Timeout, 30*time.Second),
 		// Following one would turn the POST into a GET, and take our headers to any host.
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+		Jar:           s.format.cookies,
 	}
 	return s, nil
 }
@@ -140,12 +145,35 @@ func (s *Sink) Write(ctx context.Context, b *shipper.Batch) error {
 
 // Probe sends one event and returns what the receiver answered.
 func (s *Sink) Probe(ctx context.Context, e shipper.Event) (string, error) {
-	d := s.newDelivery(&shipper.Batch{Events: []shipper.Event{e}})
+	return s.ProbeBatch(ctx, []shipper.Event{e})
+}
+
+// ProbeBatch is Probe for several events. It fails if the receiver refuses a request, even if it then takes each event alone.
+func (s *Sink) ProbeBatch(ctx context.Context, events []shipper.Event) (string, error) {
+	d := s.newDelivery(&shipper.Batch{Events: events})
 	err := d.sendBatch(ctx)
-	if err == nil && d.lastRefusal != "" {
-		err = errors.New(d.lastRefusal)
+	switch {
+	case err != nil || d.lastRefusal == "":
+		return d.lastReply, err
+	case d.acceptances == len(events) && d.halvings > 0:
+		return d.lastReply, fmt.Errorf("the receiver takes single events, and answers a batch with %s; check format, or set max_request_events to 1", d.lastRefusal)
 	}
-	return d.lastReply, err
+	return d.lastReply, errors.New(d.lastRefusal)
+}
+
+// Warnings describes settings that are valid, but that the usual receivers cannot work with.
+func (s *Sink) Warnings() []string {
+	var warnings []string
+	if s.signingKeys != nil && !s.format.isOneJSONValue() {
+		warnings = append(warnings, "signs a body that is not one JSON value, which most Standard Webhooks libraries refuse; use format: json")
+	}
+	if s.signingKeys != nil && s.opts.Gzip {
+		warnings = append(warnings, "signs the compressed body, and most Standard Webhooks libraries check the text; switch gzip off")
+	}
+	if s.opts.Format == "otlp" && s.endpoint.Port() == grpcPort {
+		warnings = append(warnings, "has the port on which OTLP is usually gRPC; "+useOTLPOverHTTP)
+	}
+	return warnings
 }
 
 // Close closes idle connections.

@@ -16,9 +16,9 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// Probe sends one test event to the receiver of a sink for which CanProbe holds, and returns its answer.
+// Probe sends a batch of test events to the receiver of a sink for which CanProbe holds, and returns its answer.
 func Probe(ctx context.Context, s *config.Sink) (string, error) {
-	e, err := probeEvent()
+	events, err := probeEvents()
 	if err != nil {
 		return "", err
 	}
@@ -33,7 +33,7 @@ func Probe(ctx context.Context, s *config.Sink) (string, error) {
 	if !ok {
 		return "", fmt.Errorf("a sink of type %s cannot be probed", s.Type)
 	}
-	return prober.Probe(ctx, e)
+	return prober.ProbeBatch(ctx, events)
 }
 
 // ProbeNATS tries the external server as a run would, but changes nothing there. Its notes are for what works but deserves a look.
@@ -54,17 +54,25 @@ func ProbeIndex(ctx context.Context, index *config.Index) (answer string, err er
 	return indexdb.Probe(ctx, indexdb.Options{Path: string(index.Path), URL: index.URL})
 }
 
-func probeEvent() (shipper.Event, error) {
-	host, _ := os.Hostname() // the event is valid without
-	line, err := json.Marshal(schema.Event{
-		Time: time.Now(), Level: "INFO", Audit: true, V: 1, ID: ulid.Make().String(),
-		Action: "slogtrail.probe", Outcome: schema.Success,
-		Service: "slogtrail", ReplicaID: host, RunID: ulid.Make().String(), Seq: 1,
-		Subject: schema.Subject{Type: "anonymous"},
-		Msg:     "a test event from slogtrail run --check --probe",
-	})
-	if err != nil {
-		return shipper.Event{}, err
+// probeEvents returns several events, since a receiver that takes one alone may still be unable to read a batch.
+func probeEvents() ([]shipper.Event, error) {
+	host, _ := os.Hostname() // an event is valid without
+	runID := ulid.Make().String()
+	events := make([]shipper.Event, 3)
+	for i := range events {
+		line, err := json.Marshal(schema.Event{
+			Time: time.Now(), Level: "INFO", Audit: true, V: 1, ID: ulid.Make().String(),
+			Action: "slogtrail.probe", Outcome: schema.Success,
+			Service: "slogtrail", ReplicaID: host, RunID: runID, Seq: uint64(i + 1),
+			Subject: schema.Subject{Type: "anonymous"},
+			Msg:     "a test event from slogtrail run --check --probe",
+		})
+		if err == nil {
+			events[i], err = shipper.ParseEvent(line)
+		}
+		if err != nil {
+			return nil, err
+		}
 	}
-	return shipper.ParseEvent(line)
+	return events, nil
 }

@@ -2,6 +2,7 @@ package admin
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -70,7 +71,7 @@ func TestProbe(t *testing.T) {
 	r := newReceiver(t)
 	f := newFixture(t, "["+webhookSink("hook", r)+", {name: down, type: syslog, url: 'tcp://"+FreeAddr(t)+"'}]")
 	Equal(t, "answer", Must(Probe(ctx, Must(f.Config.Sink("hook")))), "200 OK")
-	Equal(t, "received", Pluck(Lines(r.got.String()), "action"), []string{"slogtrail.probe"})
+	Equal(t, "received", Pluck(Lines(r.got.String()), "action"), slices.Repeat([]string{"slogtrail.probe"}, 3))
 	_, err := Probe(ctx, Must(f.Config.Sink("down")))
 	Fails(t, err, "connect to")
 }

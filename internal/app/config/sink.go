@@ -103,9 +103,9 @@ func (env Env) withDefaults() Env {
 // ErrNoReplay is how a sink refuses to be opened with Env.BesideShipper.
 var ErrNoReplay = errors.New("nothing can be sent to it again")
 
-// Prober is a sink whose receiver can be tried out with one event.
+// Prober is a sink whose receiver can be tried out with a few events.
 type Prober interface {
-	Probe(context.Context, shipper.Event) (answer string, err error)
+	ProbeBatch(context.Context, []shipper.Event) (answer string, err error)
 }
 
 // Open opens the sink and returns its route. The caller closes the route's Sink, if that is an io.Closer.

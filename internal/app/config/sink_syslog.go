@@ -20,10 +20,17 @@ type syslogSink struct {
 	TLS      *TLS          `yaml:"tls"`
 	Timeout  time.Duration `yaml:"timeout"`
 	Facility int           `yaml:"facility"`
+
+	Framing        string `yaml:"framing"`
+	MaxMessageSize Size   `yaml:"max_message_size"`
 }
 
 func (l *syslogSink) check(c *sinkCheck) {
 	c.oneOf("format", l.Format, syslog.Formats())
+	c.oneOf("framing", l.Framing, syslog.Framings())
+	if l.MaxMessageSize != 0 && l.MaxMessageSize < syslog.MinMessageBytes {
+		c.failf("max_message_size", "expected at least %d bytes", syslog.MinMessageBytes)
+	}
 	receiver := c.url(l.URL, "tls://host:6514 or tcp://host:514", "tcp", "tls")
 	if receiver != nil && receiver.Scheme == "tcp" && l.TLS != nil {
 		c.failf("tls", "expected the url to start with tls://")
@@ -36,7 +43,7 @@ func (l *syslogSink) traits() traits {
 	return traits{format: l.Format, payload: l.Payload, tls: l.TLS, canProbe: true}
 }
 
-func (l *syslogSink) open(*Sink, Env) (shipper.Sink, error) {
+func (l *syslogSink) open(s *Sink, env Env) (shipper.Sink, error) {
 	secure, err := l.TLS.Client()
 	if err != nil {
 		return nil, err
@@ -48,11 +55,14 @@ func (l *syslogSink) open(*Sink, Env) (shipper.Sink, error) {
 		secure = cmp.Or(secure, &tls.Config{MinVersion: tls.VersionTLS12})
 	}
 	return syslog.New(syslog.Options{
-		Address:  net.JoinHostPort(receiver.Hostname(), cmp.Or(receiver.Port(), defaultPort)),
-		TLS:      secure,
-		Format:   l.Format,
-		Mapping:  string(l.Mapping),
-		Facility: l.Facility,
-		Timeout:  l.Timeout,
+		Address:         net.JoinHostPort(receiver.Hostname(), cmp.Or(receiver.Port(), defaultPort)),
+		TLS:             secure,
+		Format:          l.Format,
+		Mapping:         string(l.Mapping),
+		Framing:         l.Framing,
+		MaxMessageBytes: int(l.MaxMessageSize),
+		Log:             env.Log.With("sink", s.Name),
+		Facility:        l.Facility,
+		Timeout:         l.Timeout,
 	})
 }

@@ -31,8 +31,9 @@ type webhookSink struct {
 	MaxAge           time.Duration `yaml:"max_age"`
 
 	// Each of these belongs to one format.
-	Splunk *splunkKeys       `yaml:"splunk"`
-	Labels map[string]string `yaml:"labels"`
+	Splunk             *splunkKeys       `yaml:"splunk"`
+	Labels             map[string]string `yaml:"labels"`
+	ResourceAttributes map[string]string `yaml:"resource_attributes"`
 }
 
 // oauth2Keys is a client-credentials grant.
@@ -59,6 +60,9 @@ func (w *webhookSink) check(c *sinkCheck) {
 	}
 	if w.Labels != nil && w.Format != "loki" {
 		c.failf("labels", "expected only with the format loki")
+	}
+	if w.ResourceAttributes != nil && w.Format != "otlp" {
+		c.failf("resource_attributes", "expected only with the format otlp")
 	}
 	tried := c.tryOpen()
 	if tried && w.exposesCredentials(endpoint) {
@@ -92,22 +96,23 @@ func (w *webhookSink) open(*Sink, Env) (shipper.Sink, error) {
 		return nil, err
 	}
 	o := webhook.Options{
-		URL:              w.URL,
-		Format:           w.Format,
-		Mapping:          string(w.Mapping),
-		TLS:              secure,
-		Timeout:          w.Timeout,
-		Token:            w.Token,
-		Username:         w.Username,
-		Password:         w.Password,
-		OAuth2:           (*webhook.OAuth2)(w.OAuth2),
-		Headers:          w.Headers,
-		SigningSecrets:   w.SigningSecrets,
-		Gzip:             w.Gzip,
-		MaxRequestBytes:  int(w.MaxRequestSize),
-		MaxRequestEvents: w.MaxRequestEvents,
-		MaxAge:           w.MaxAge,
-		Labels:           w.Labels,
+		URL:                w.URL,
+		Format:             w.Format,
+		Mapping:            string(w.Mapping),
+		TLS:                secure,
+		Timeout:            w.Timeout,
+		Token:              w.Token,
+		Username:           w.Username,
+		Password:           w.Password,
+		OAuth2:             (*webhook.OAuth2)(w.OAuth2),
+		Headers:            w.Headers,
+		SigningSecrets:     w.SigningSecrets,
+		Gzip:               w.Gzip,
+		MaxRequestBytes:    int(w.MaxRequestSize),
+		MaxRequestEvents:   w.MaxRequestEvents,
+		MaxAge:             w.MaxAge,
+		Labels:             w.Labels,
+		ResourceAttributes: w.ResourceAttributes,
 	}
 	if w.Splunk != nil {
 		o.Splunk = webhook.Splunk(*w.Splunk)

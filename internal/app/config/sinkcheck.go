@@ -48,7 +48,7 @@ func (c *sinkCheck) tls(t *TLS) {
 	c.fail("tls", err)
 }
 
-// tryOpen has the sink's own constructor find the faults that remain, so that
+// tryOpen has the sink's own constructor find the faults that remain, and any warnings, so that
 // its rules are not written twice. Every command checks the configuration, so
 // it is only for sinks whose open creates nothing and connects to nothing.
 // It reports whether the keys were sound enough to try.
@@ -59,7 +59,14 @@ func (c *sinkCheck) tryOpen() (tried bool) {
 	sink, err := c.sink.Settings.open(c.sink, Env{}.withDefaults())
 	if err != nil {
 		c.src.fail(c.path, err)
-	} else if closer, ok := sink.(io.Closer); ok {
+		return true
+	}
+	if sink, ok := sink.(interface{ Warnings() []string }); ok {
+		for _, warning := range sink.Warnings() {
+			c.config.warn("the sink %s %s", c.sink.Name, warning)
+		}
+	}
+	if closer, ok := sink.(io.Closer); ok {
 		_ = closer.Close() // it has not connected
 	}
 	return true

@@ -93,6 +93,7 @@ func (s sender) stats(sink shipper.SinkStats) {
 	s.counter("sink_failures_total", "Attempts to deliver that failed.", sink.Failures)
 	s.counter("sink_dead_lettered_total", "Messages that this process set aside.", sink.DeadLettered)
 	s.counter("sink_discarded_total", "Events that the receiver dropped without naming them.", sink.Discarded)
+	s.counter("sink_shortened_total", "Events that were cut to fit the receiver.", sink.Shortened)
 	s.counter("sink_gaps_total", "The audit.gap events recorded for the sink.", sink.Gaps)
 	s.flag("sink_attached", "1 while this process reads the stream for the sink.", sink.Attached)
 	s.flag("sink_failing", "1 while the latest attempt to attach or to deliver has failed.", sink.Error != "")
