@@ -1,6 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 OLD_NATS      := github.com/nats-io/nats-server/v2@v2.10.27
 VICTORIA_LOGS := github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
+WEBHOOKS_JS   := standardwebhooks@1.4.2
 APIDIFF       := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 
 # The commits that users may have built on. "make compat" holds this tree to each.
@@ -8,6 +9,8 @@ RELEASES := 3dba072
 
 # The modules beside the root one. They keep gRPC, the web frameworks and x/tools out of its go.mod.
 MODULES := slogaudit/auditgrpc e2e/frameworks cmd/auditvet
+# This one has no tests, and is slow to build. "make interop" tests against it.
+COLLECTOR := e2e/collector
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo devel)
 TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
@@ -43,7 +46,7 @@ test:
 
 # The tests against other programs. With -v, one that skips says why.
 INTEROP = $(sort $(dir $(shell grep -rl --include='*_test.go' --exclude-dir=.tools '^func TestInterop' .)))
-interop: .tools/nats-server .tools/victoria-logs
+interop: .tools/nats-server .tools/victoria-logs .tools/collector .tools/syslog .tools/npm
 	$(TEST) -v -run '^TestInterop' $(INTEROP)
 
 compat: .tools/apidiff $(RELEASES:%=.tools/releases/%/api)
@@ -51,8 +54,8 @@ compat: .tools/apidiff $(RELEASES:%=.tools/releases/%/api)
 
 lint: auditvet
 	@test -z "$$(gofmt -l .)" || { gofmt -l .; echo "These files need gofmt."; exit 1; }
-	@set -e; for module in . $(MODULES); do echo "lint $$module"; \
-		(cd $$module && go build ./... && go vet ./... && $(CURDIR)/bin/auditvet ./... && go run $(GOLANGCI_LINT) run); done
+	@set -e; for module in . $(MODULES) $(COLLECTOR); do echo "lint $$module"; \
+		(cd $$module && go build -o /dev/null ./... && go vet ./... && $(CURDIR)/bin/auditvet ./... && go run $(GOLANGCI_LINT) run); done
 
 generate: build
 	bin/slogtrail schema > schema/actions/schema.json
@@ -91,6 +94,15 @@ clean:
 
 .tools/victoria-logs:
 	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(VICTORIA_LOGS)
+
+.tools/collector: $(wildcard $(COLLECTOR)/*)
+	cd $(COLLECTOR) && $(BUILD) -o $(CURDIR)/$@ .
+
+.tools/syslog:
+	e2e/unpack-syslog $@
+
+.tools/npm:
+	@if command -v npm >/dev/null; then npm install --prefix $@ --ignore-scripts --no-audit --no-fund $(WEBHOOKS_JS) || { rm -rf $@; exit 1; }; fi
 
 .tools/apidiff:
 	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(APIDIFF)

@@ -190,7 +190,7 @@ func newHook(t testing.TB) *hook {
 		case h.status != nil && h.status(string(body)) != http.StatusOK:
 			http.Error(w, "not today", h.status(string(body)))
 		default:
-			h.events = append(h.events, Lines(string(body))...)
+			h.events = append(h.events, strings.Split(strings.TrimSuffix(string(body), "\n"), "\n")...)
 		}
 	}))
 	t.Cleanup(server.Close)

@@ -129,11 +129,17 @@ func Program(t testing.TB, what string, candidates ...string) string {
 			}
 		}
 	}
+	Missing(t, what)
+	return ""
+}
+
+// Missing skips a test for lack of something, or under CI=true fails it.
+func Missing(t testing.TB, what string) {
+	t.Helper()
 	if os.Getenv("CI") == "true" {
 		t.Fatalf("%s is not installed, and CI=true", what)
 	}
 	t.Skipf("%s is not installed", what)
-	return ""
 }
 
 // Log collects text from several goroutines.

@@ -20,7 +20,7 @@ func elasticFormat(*Sink) (format, error) {
 	}, nil
 }
 
-// listClientsNames turns the headers and the query of a payload into lists of names and values. Elasticsearch
+// listClientsNames turns the headers and the query of a payload into lists of keys and values. Elasticsearch
 // makes a field of each key, so a client that invents names could use up the index's fields, or nest them too deep.
 func listClientsNames(doc []byte) []byte {
 	if !gjson.GetBytes(doc, "payload").Exists() {
@@ -33,7 +33,7 @@ func listClientsNames(doc []byte) []byte {
 		}
 		var pairs []string
 		object.ForEach(func(name, value gjson.Result) bool {
-			pairs = append(pairs, fmt.Sprintf(`{"name":%s,"value":%s}`, name.Raw, event.AppendString(nil, value.String())))
+			pairs = append(pairs, fmt.Sprintf(`{"key":%s,"value":%s}`, name.Raw, event.AppendString(nil, value.String())))
 			return true
 		})
 		list := "[" + strings.Join(pairs, ",") + "]"

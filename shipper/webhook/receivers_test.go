@@ -34,7 +34,7 @@ func TestElasticsearchGetsNoKeyThatAClientChose(t *testing.T) {
 	event := NewRun().Next(func(e *schema.Event) {
 		e.Payload = &schema.Payload{Request: &schema.Message{Headers: chosen, Query: chosen, Body: "the-body"}, Response: &schema.Message{Headers: chosen}}
 	})
-	const list = `[{"name":"","value":"2"},{"name":"x-chosen.a.b","value":"1\""}]`
+	const list = `[{"key":"","value":"2"},{"key":"x-chosen.a.b","value":"1\""}]`
 	for mapping, path := range map[string]string{"native": "payload", "ecs": "slogtrail.payload", "ocsf": "unmapped.payload"} {
 		doc := Lines(send(t, webhook.Options{Format: "elasticsearch", Mapping: mapping}, event)[0].body)[1]
 		Equal(t, mapping, gjson.Get(doc, path+".[request.headers,request.query,response.headers,request.body]").Raw, "["+strings.Repeat(list+",", 3)+`"the-body"]`)
