@@ -1,7 +1,7 @@
 package mapping
 
 import (
-	"slices"
+	"cmp"
 	"strings"
 )
 
@@ -67,9 +67,6 @@ func parseName(action string) name {
 	if last >= 2 {
 		n.owner = parts[0]
 	}
-	if familyOf(n.owner) != entity { // user.mfa.remove says the same as user.mfa_remove
-		return name{resource: n.owner, words: strings.Split(strings.Join(parts[1:], "_"), "_")}
-	}
 	return n
 }
 
@@ -96,15 +93,21 @@ func classify(m move) class {
 		return c
 	}
 	n := parseName(action)
-	f := familyOf(n.resource)
-	if f == api || action == "auth.api_denied" || action == "auth.csrf_rejected" {
+	f, ownersFamily := familyOf(n.resource), familyOf(n.owner)
+	if f == api || ownersFamily == api || action == "auth.api_denied" || action == "auth.csrf_rejected" {
 		return class{api, methodVerbs[strings.ToUpper(m.text("http.method"))]}
 	}
 	if v := sessionVerbs[n.lastWord()]; v != other && (f == authentication || len(n.words) == 1) {
 		return class{authentication, v}
 	}
-	if v := n.changeOfAccess(f); v != other {
+	if v := n.changeOfAccess(); v != other {
 		return class{account, v}
+	}
+	if f == entity && ownersFamily != entity { // user.avatar.delete is about some part of a user
+		return class{ownersFamily, other}
+	}
+	if n.owner == "" && n.resource == "session" {
+		return class{authentication, other}
 	}
 	switch f {
 	case authentication:
@@ -112,9 +115,9 @@ func classify(m move) class {
 	case account:
 		return class{f, n.accountVerb()}
 	case credential:
-		return class{f, n.verbIn(entityVerbs)}
+		return class{f, cmp.Or(n.verbIn(entityVerbs), n.verbIn(credentialVerbs))}
 	default:
-		if v := n.verbIn(entityVerbs); v != other {
+		if v := n.verbIn(entityVerbs); v != other && !n.mayBeAboutAHolder() {
 			return class{entity, v}
 		}
 		return class{api, other}
@@ -122,17 +125,21 @@ func classify(m move) class {
 }
 
 // changeOfAccess finds a change to an account's password, second factors, roles or permissions.
-func (n name) changeOfAccess(f family) verb {
+func (n name) changeOfAccess() verb {
+	isOfAccount := func(resource string) bool { return familyOf(resource) == account || resource == "auth" }
 	switch {
-	case len(n.words) == 1 && n.resource == "role" && slices.Contains([]string{"add", "remove", "delete"}, n.lastWord()):
-		return other // that is the role itself, and nobody's having it
-	case len(n.words) == 1:
-		return accessVerbs[n.resource][n.lastWord()]
-	case len(n.words) == 2 && (f == account || f == authentication):
+	case len(n.words) == 2 && isOfAccount(n.resource):
 		first, second := n.words[0], n.words[1]
-		return max(accessVerbs[first][second], accessVerbs[second][first]) // mfa_remove, or remove_mfa
+		return cmp.Or(accessVerbs[first][second], accessVerbs[second][first]) // mfa_remove, or remove_mfa
+	case len(n.words) == 1 && (isOfAccount(n.owner) || n.owner == "" && !n.mayBeAboutAHolder()): // db.password.reset is no user's
+		return accessVerbs[n.resource][n.lastWord()]
 	}
 	return other
+}
+
+// mayBeAboutAHolder is true of role.add and role.remove, which do not say whether they mean the role or someone's having it.
+func (n name) mayBeAboutAHolder() bool {
+	return n.resource == "role" && (n.lastWord() == "add" || n.lastWord() == "remove")
 }
 
 func (n name) accountVerb() verb {

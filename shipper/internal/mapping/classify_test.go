@@ -44,12 +44,12 @@ var (
 			"audit.checkpoint audit.gap audit.integrity audit.unclassified",
 	}
 	otherClasses = map[string]string{
-		"300201 authentication start": "user.login auth.sso_login",
+		"300201 authentication start": "user.login auth.sso_login user.sso.login account.user.login",
 		"300202 authentication end":   "session.logout",
-		"300299 authentication info":  "auth.token_revoke auth.login_failed auth.token",
+		"300299 authentication info":  "auth.token_revoke auth.login_failed auth.token session.create session.delete",
 
 		"300701 iam creation": "user.create account.register",
-		"300702 iam change":   "user.update user.email_change member.role_change user.profile.update",
+		"300702 iam change":   "user.update user.email_change member.role_change",
 		"300703 iam deletion": "user.delete",
 		"300704 iam change":   "user.enable",
 		"300705 iam change":   "account.disable",
@@ -62,20 +62,23 @@ var (
 		"300714 iam change":   "user.permission_grant",
 		"300715 iam change":   "permission.revoke",
 		"300716 iam change":   "user.role_add role.assign",
-		"300717 iam change":   "member.role_revoke org.member.role_remove",
+		"300717 iam change":   "member.role_revoke org.member.role_remove user.role.remove",
 		"300799 iam info": "user.avatar_delete user.avatar.delete user.session_revoke user.email_add user.delete_request user.invite user.revoke " +
-			"user.view user.force_logout user.password_reset_request user.notifications_disable member.add member.remove team.user.remove",
+			"user.view user.force_logout user.password_reset_request user.notifications_disable member.add member.remove team.user.remove " +
+			"user.comment.edit account.role.delete admin.user.delete",
 
-		"300401 iam creation": "org.api_key.create",
+		"300401 iam creation": "org.api_key.create auth.api_key.create",
 		"300499 iam info":     "api_key.scope_remove api_key.scope.add token.use",
 
-		"300401 configuration creation": "invoice.create billing.invoice.create role.create role.add",
+		"300401 configuration creation": "invoice.create billing.invoice.create role.create",
+		"300403 configuration change":   "db.password.reset",
 		"300402 configuration access":   "report.export report.pdf_export",
 		"300404 configuration deletion": "role.delete",
 		"300408 configuration change":   "feature.enable",
 		"300409 configuration change":   "feature.disable",
 
-		"600399 api info": "invoice.refund invoice.line_delete project.member_remove team.invite cache.purge job.lock deploy",
+		"600399 api info": "invoice.refund invoice.line_delete project.member_remove team.invite cache.purge job.lock deploy " +
+			"role.add team.role.remove access.revoke",
 	}
 )
 

@@ -29,10 +29,13 @@ var entityVerbs = byWord(map[verb]string{
 	create:  "create add issue register upload import new post",
 	read:    "read get list view search export download access query watch head",
 	update:  "update edit change set modify rename move toggle rotate reset assign put patch",
-	remove:  "delete remove revoke destroy drop",
+	remove:  "delete remove destroy drop",
 	enable:  "enable",
 	disable: "disable",
 })
+
+// credentialVerbs come on top of those. To revoke anything else, as in access.revoke, need not delete it.
+var credentialVerbs = byWord(map[verb]string{remove: "revoke"})
 
 // accountVerbs has fewer words, since rules watch accounts most closely: user.revoke need not delete anybody.
 var accountVerbs = byWord(map[verb]string{
@@ -53,7 +56,7 @@ var methodVerbs = byWord(map[verb]string{create: "POST", read: "GET HEAD", updat
 var accessVerbs = func() map[string]map[string]verb {
 	password := byWord(map[verb]string{changePassword: "change update", resetPassword: "reset"})
 	mfa := byWord(map[verb]string{enableMFA: "enable add enroll", disableMFA: "disable remove delete unenroll"})
-	role := byWord(map[verb]string{grantRole: "grant assign add", revokeRole: "revoke unassign remove delete"})
+	role := byWord(map[verb]string{grantRole: "grant assign add", revokeRole: "revoke unassign remove"})
 	privilege := byWord(map[verb]string{grantPrivilege: "grant", revokePrivilege: "revoke"})
 	return map[string]map[string]verb{
 		"password": password, "mfa": mfa, "2fa": mfa, "totp": mfa, "role": role, "permission": privilege, "privilege": privilege,
