@@ -2,6 +2,7 @@ package shipper
 
 import (
 	"context"
+	"slices"
 	"time"
 )
 
@@ -43,6 +44,10 @@ func (a *attachment) takeConfirmed() []*pendingBatch {
 // pass moves the sink's position past the batches that it has for certain, and acknowledges them.
 func (a *attachment) pass(ctx context.Context, source *batcher) error {
 	confirmed := a.takeConfirmed()
+	// A write alone does not show that a receiver which gives no answer works again.
+	if unconfirmedIn(a.Sink) == 0 || slices.ContainsFunc(confirmed, func(p *pendingBatch) bool { return p.taken > 0 }) {
+		a.noteSuccess()
+	}
 	if len(confirmed) == 0 {
 		return nil
 	}
@@ -92,7 +97,6 @@ func (a *attachment) awaitBatchConfirming(ctx context.Context, source *batcher) 
 			a.noteFailure(err)
 			continue
 		}
-		a.noteSuccess()
 		if err := a.pass(ctx, source); err != nil {
 			return nil, err
 		}

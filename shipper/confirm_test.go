@@ -14,10 +14,11 @@ import (
 // silent is a sink whose receiver gives no answer. It confirms as many events as the test allows.
 type silent struct {
 	sink
-	allowed, confirmed atomic.Int64
+	allowed, confirmed, writes atomic.Int64
 }
 
 func (s *silent) Write(ctx context.Context, b *shipper.Batch) error {
+	s.writes.Add(1)
 	err := s.sink.Write(ctx, b)
 	s.confirmed.Store(s.allowed.Load())
 	return err
@@ -52,6 +53,10 @@ func TestUnconfirmedEventsStayInTheStream(t *testing.T) {
 
 	broken.Store(true)
 	Eventually(t, "the sink fails with no new event", func() bool { return r.Stats()[0].Error == "the receiver is gone" })
+	broken.Store(false)
+	writes := s.writes.Load()
+	Eventually(t, "writes succeed again", func() bool { return s.writes.Load() >= writes+3 })
+	Equal(t, "the error while nothing is confirmed", r.Stats()[0].Error, "the receiver is gone")
 	Check(t, r.stop())
 	next := &sink{}
 	start(t, server.URL, shipper.Route{Name: "s", Sink: next})

@@ -50,7 +50,6 @@ func (a *attachment) deliver(ctx context.Context, p *pendingBatch, source *batch
 		}
 		a.noteFailure(err)
 	}
-	a.noteSuccess()
 	a.written = append(a.written, p)
 	return a.pass(ctx, source)
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"time"
 )
 
@@ -75,7 +76,8 @@ func handshake(ctx context.Context, socket net.Conn, o *Options) (net.Conn, erro
 	}
 	secure := tls.Client(socket, config)
 	err := secure.HandshakeContext(ctx)
-	if errors.Is(err, context.DeadlineExceeded) { // a plain receiver takes the greeting for a message, and says nothing
+	// A plain receiver takes the greeting for a message, and says nothing or hangs up.
+	if errors.Is(err, context.DeadlineExceeded) || errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
 		err = fmt.Errorf("no answer to the TLS handshake; check that the port takes TLS: %w", err)
 	}
 	return secure, err
@@ -96,21 +98,32 @@ func (c *connection) watch() {
 	}
 }
 
-// awaitEnd returns why the connection ended, or nil if it is still open after d.
-func (c *connection) awaitEnd(ctx context.Context, d time.Duration) error {
-	if d > 0 {
-		select {
-		case <-c.ended:
-		case <-time.After(d):
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
+// end returns why the connection ended, or nil while it is open.
+func (c *connection) end() error {
 	select {
 	case <-c.ended:
 		return c.cause
 	default:
 		return nil
+	}
+}
+
+// finish says that nothing more will come, and reports whether the receiver then closes in good order.
+// One that does has read everything.
+func (c *connection) finish() bool {
+	const patience = time.Second
+	// An error here shows below, as a connection that does not end well.
+	if secure, ok := c.stream.(*tls.Conn); ok {
+		_ = secure.CloseWrite()
+	}
+	if tcp, ok := c.socket.Conn.(*net.TCPConn); ok {
+		_ = tcp.CloseWrite()
+	}
+	select {
+	case <-c.ended:
+		return isOrderly(c.cause)
+	case <-time.After(patience):
+		return false
 	}
 }
 

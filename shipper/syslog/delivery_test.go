@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"io"
 	"log/slog"
+	"math"
 	"net"
 	"runtime"
 	"slices"
@@ -81,6 +82,16 @@ func (r *receiver) sink(t *testing.T, changes ...func(*syslog.Options)) *syslog.
 	return s
 }
 
+func confirmAfter(d time.Duration) func(*syslog.Options) {
+	return func(o *syslog.Options) { o.ConfirmAfter = d }
+}
+
+var (
+	atOnce = confirmAfter(time.Nanosecond)
+	// patient is for a receiver that hangs up, however slow the machine makes it.
+	patient = confirmAfter(syslog.MaxConfirmAfter)
+)
+
 func dropLines(conn io.Reader, n int) {
 	for lines := bufio.NewScanner(conn); n > 0 && lines.Scan(); {
 		n--
@@ -127,7 +138,7 @@ func TestAReceiverThatClosesEachConnectionMakesTheSinkFailing(t *testing.T) {
 	})
 	events := NewRun().Many(150)
 	client := streamOf(t, events)
-	s, stop := ship(t, client, r.sink(t))
+	s, stop := ship(t, client, r.sink(t, patient))
 	Eventually(t, "it has failed twice", func() bool { return s.Stats()[0].Failures >= 2 })
 	Contains(t, s.Stats()[0].Error, "closes each connection", "without TLS", "max_message_size")
 	Equal(t, "delivered", s.Stats()[0].Delivered, 0)
@@ -137,7 +148,7 @@ func TestAReceiverThatClosesEachConnectionMakesTheSinkFailing(t *testing.T) {
 
 	stop() // the events must be in the stream, and not only in that sink's memory
 	mended.Store(true)
-	s, _ = ship(t, client, r.sink(t))
+	s, _ = ship(t, client, r.sink(t, atOnce))
 	Eventually(t, "all are delivered", func() bool { return s.Stats()[0].Delivered == 150 })
 	Equal(t, "events", r.got(), events)
 }
@@ -161,25 +172,25 @@ func TestAStopInGoodOrderRepeatsNothing(t *testing.T) {
 	r := newReceiver(t, func(r *receiver, conn net.Conn, _ int) { r.keep(conn) })
 	events := NewRun().Many(3)
 	client := streamOf(t, events[:2])
-	_, stop := ship(t, client, r.sink(t))
+	_, stop := ship(t, client, r.sink(t, confirmAfter(500*time.Millisecond)))
 	r.await(t, events[:2]...)
 	stop()
 	client.Send(events[2])
-	ship(t, client, r.sink(t).ConfirmAtOnce())
+	ship(t, client, r.sink(t, atOnce))
 	r.await(t, events...)
 }
 
 func TestAReplayDoesNotClaimWhatTheReceiverDropped(t *testing.T) {
 	events := NewRun().Many(5)
 	r := newReceiver(t, func(_ *receiver, conn net.Conn, _ int) { dropLines(conn, len(events)) })
-	sent, err := Must(shipper.New(streamOf(t, events).Conn(), shipper.Options{})).Replay(ctx, shipper.Route{Name: "siem", Sink: r.sink(t)}, time.Time{})
+	sent, err := Must(shipper.New(streamOf(t, events).Conn(), shipper.Options{})).Replay(ctx, shipper.Route{Name: "siem", Sink: r.sink(t, patient)}, time.Time{})
 	Fails(t, err, "closes each connection")
 	Equal(t, "sent", sent, 0)
 }
 
 func TestAProbeFailsIfTheReceiverHangsUp(t *testing.T) {
 	r := newReceiver(t, func(_ *receiver, conn net.Conn, _ int) { dropLines(conn, 2) })
-	_, err := r.sink(t).ProbeBatch(ctx, batch(NewRun().Many(2)...).Events)
+	_, err := r.sink(t, patient).ProbeBatch(ctx, batch(NewRun().Many(2)...).Events)
 	Fails(t, err, "closes each connection")
 }
 
@@ -205,7 +216,7 @@ func TestConfirmedEventsAreSentAgainOnlyIfTheReceiverLeftThemUnread(t *testing.T
 				}
 			})
 			events := NewRun().Many(2)
-			s := r.sink(t).ConfirmAtOnce()
+			s := r.sink(t, atOnce)
 			confirmed(t, s, events[0])
 			close(hangUp)
 			s.AwaitEnd()
@@ -221,13 +232,81 @@ func TestConfirmedEventsAreSentAgainOnlyIfTheReceiverLeftThemUnread(t *testing.T
 func TestCloseSaysWhatAResetMayHaveLost(t *testing.T) {
 	hangUp := make(chan struct{})
 	r := newReceiver(t, func(*receiver, net.Conn, int) { <-hangUp })
-	s := r.sink(t).ConfirmAtOnce()
+	s := r.sink(t, atOnce)
 	confirmed(t, s, NewRun().Next())
 	Check(t, r.Close())
 	close(hangUp)
 	s.AwaitEnd()
 	Fails(t, s.Write(ctx, batch()), "connect to")
-	Fails(t, s.Close(), "may have lost the last 1 events")
+	Fails(t, s.Close(), "may not have read the last 1 events")
+}
+
+func TestCloseSaysWhetherTheReceiverHasReadEverything(t *testing.T) {
+	r := newReceiver(t, func(r *receiver, conn net.Conn, number int) {
+		if number == 1 {
+			r.keep(conn)
+		} else {
+			<-t.Context().Done()
+		}
+	})
+	reading, frozen := r.sink(t, atOnce), r.sink(t, atOnce)
+	confirmed(t, reading, NewRun().Next())
+	Eventually(t, "the first has its event", func() bool { return len(r.got()) == 1 })
+	confirmed(t, frozen, NewRun().Next())
+	Check(t, reading.Close())
+	Fails(t, frozen.Close(), "may not have read the last 1 events")
+}
+
+// This is how a balancer with no backend behaves, if it tries for longer than the sink waits.
+func TestAReceiverThatClosesLateUnderTrafficLosesNothing(t *testing.T) {
+	var mended atomic.Bool
+	r := newReceiver(t, func(r *receiver, conn net.Conn, _ int) {
+		if mended.Load() {
+			r.keep(conn)
+			return
+		}
+		_ = conn.SetReadDeadline(time.Now().Add(time.Second))
+		dropLines(conn, math.MaxInt)
+		_ = conn.(*net.TCPConn).CloseWrite() // so that the sink sees a close in good order
+		<-t.Context().Done()
+	})
+	s, run := r.sink(t, confirmAfter(100*time.Millisecond)), NewRun()
+	var taken []string
+	var err error
+	Eventually(t, "the sink fails", func() bool {
+		event := run.Next()
+		err = s.Write(ctx, batch(event))
+		if err == nil {
+			taken = append(taken, event)
+		}
+		return err != nil
+	})
+	Fails(t, err, "closes each connection", "balancer")
+	mended.Store(true)
+	Check(t, s.Write(ctx, batch()))
+	r.await(t, taken...)
+}
+
+func TestAnEventIsNotRepeatedForEver(t *testing.T) {
+	hangUp := make(chan struct{})
+	r := newReceiver(t, func(r *receiver, conn net.Conn, number int) {
+		if number > 2 {
+			r.keep(conn)
+		} else {
+			<-hangUp
+		}
+	})
+	events := NewRun().Many(2)
+	s := r.sink(t, atOnce)
+	confirmed(t, s, events[0])
+	s.AgeConfirmed()
+	hangUp <- struct{}{}
+	s.AwaitEnd()
+	Eventually(t, "the event is confirmed again", func() bool { return s.Write(ctx, batch()) == nil && s.Unconfirmed() == 0 })
+	hangUp <- struct{}{}
+	s.AwaitEnd()
+	Check(t, s.Write(ctx, batch(events[1])))
+	r.await(t, events[1])
 }
 
 func TestWhatHasNotLeftOurHostIsNotConfirmed(t *testing.T) {
@@ -235,7 +314,7 @@ func TestWhatHasNotLeftOurHostIsNotConfirmed(t *testing.T) {
 		t.Skip("only Linux tells how much of a socket's data is unacknowledged")
 	}
 	r := newReceiver(t, func(*receiver, net.Conn, int) { <-t.Context().Done() })
-	s := r.sink(t, func(o *syslog.Options) { o.Timeout = time.Second }).ConfirmAtOnce()
+	s := r.sink(t, func(o *syslog.Options) { o.Timeout = time.Second }, atOnce)
 	// More than the receiver's buffer takes, and less than ours.
 	err := s.Write(ctx, batch(NewRun().Many(500, Msg(strings.Repeat("x", 1000)))...))
 	Eventually(t, "the sink gives the connection up", func() bool {

@@ -3,10 +3,15 @@ package syslog
 import (
 	"context"
 	"fmt"
+	"time"
 )
 
+// shortLived is the age below which a connection that ends badly may never have worked. A
+// balancer with nothing behind it takes what we write, and gives up after some seconds.
+const shortLived = 30 * time.Second
+
 // flush writes all that the open connection has not had, and makes a new connection if need be.
-// A receiver may close one now and then, as when it restarts. It is an error if it closes new ones twice in a row.
+// A receiver may end one now and then, as when it restarts. It is an error if two in a row are short-lived.
 func (s *Sink) flush(ctx context.Context) error {
 	for {
 		if s.conn == nil && s.outbox.unconfirmed() == 0 {
@@ -23,30 +28,25 @@ func (s *Sink) flush(ctx context.Context) error {
 		if err == nil {
 			return nil
 		}
-		wasOnTrial := s.conn.age() < s.outbox.waits.trial
+		age := s.conn.age()
 		s.drop(err)
-		if ctx.Err() != nil {
-			return ctx.Err()
-		}
-		if wasOnTrial {
-			s.closes++
-		}
 		switch {
+		case ctx.Err() != nil:
+			return ctx.Err()
 		case isTimeout(err):
 			return fmt.Errorf("write to %s: %w", s.opts.Address, err)
 		case s.closes > 1:
-			return fmt.Errorf("%s closes each connection (%w); %s", s.opts.Address, err, s.likelyCauses())
+			return fmt.Errorf("%s closes each connection, the last after %s (%w); %s", s.opts.Address, age.Round(time.Millisecond), err, s.likelyCauses(age))
 		case s.outbox.unconfirmed() > 0:
 			s.opts.Log.Info("the receiver closed the connection; sending the last events again", "cause", err)
 		}
 	}
 }
 
-// send fails if the connection has ended. After an early close it waits out the trial of the
-// next connection: to return at once would make the sink look sound between two closes.
+// send fails if the connection has ended.
 func (s *Sink) send(ctx context.Context) error {
 	// Writing to a connection that the receiver has closed would seem to work.
-	if err := s.conn.awaitEnd(ctx, 0); err != nil {
+	if err := s.conn.end(); err != nil {
 		return err
 	}
 	for _, p := range s.outbox.unwritten() {
@@ -55,37 +55,49 @@ func (s *Sink) send(ctx context.Context) error {
 		}
 		p.end = s.conn.written()
 	}
-	if err := s.confirm(ctx); err != nil || s.closes == 0 {
+	arrived := s.conn.arrived()
+	isTrusted := s.conn.age() >= s.trial()
+	if err := s.conn.end(); err != nil {
 		return err
 	}
-	if err := s.conn.awaitEnd(ctx, s.outbox.waits.trial-s.conn.age()); err != nil {
-		return err
+	if isTrusted {
+		s.closes = 0
+		s.lastLifetime = 0
 	}
-	s.closes = 0
-	return s.confirm(ctx)
-}
-
-// confirm tells the outbox how far the connection has got, if it is still open.
-func (s *Sink) confirm(ctx context.Context) error {
-	arrived, age := s.conn.arrived(), s.conn.age()
-	if err := s.conn.awaitEnd(ctx, 0); err != nil {
-		return err
-	}
-	s.outbox.confirm(arrived, age)
+	s.outbox.confirm(arrived, isTrusted)
 	return s.conn.checkMoving()
 }
 
-// drop gives the connection up, and has the outbox keep what it may have lost.
-func (s *Sink) drop(cause error) {
-	s.conn.close()
-	s.conn = nil
-	s.outbox.reopen(!isOrderly(cause))
+// trial is how long a connection must last before anything counts as delivered over it. After a
+// short-lived one it must clearly outlast that, or a receiver that always hangs up would seem to work.
+func (s *Sink) trial() time.Duration {
+	return max(2*s.opts.ConfirmAfter, s.lastLifetime*5/4+s.opts.ConfirmAfter)
 }
 
-func (s *Sink) likelyCauses() string {
+// drop gives the connection up. A close in good order, with nothing on its way, is a receiver's way
+// with idle connections. After any other end, what counted as delivered may have been waiting unread.
+func (s *Sink) drop(cause error) {
+	age := s.conn.age()
+	s.conn.close()
+	s.conn = nil
+	if isOrderly(cause) && !s.outbox.isInFlight() {
+		s.outbox.forgetConfirmed()
+		return
+	}
+	s.outbox.reopen()
+	if age < max(shortLived, s.trial()) {
+		s.closes++
+		s.lastLifetime = min(age, shortLived)
+	}
+}
+
+func (s *Sink) likelyCauses(age time.Duration) string {
+	if age > 900*time.Millisecond { // a receiver that dislikes what we send says so at once
+		return "check that a balancer in between has a working backend; if the cause is a short idle timeout, raise that or lower confirm_after"
+	}
 	port := "check that the port takes syslog without TLS"
 	if s.opts.TLS != nil {
 		port = "check that it accepts our certificate"
 	}
-	return fmt.Sprintf("%s, and check framing and max_message_size against its settings (the largest message has %d bytes)", port, s.outbox.largest())
+	return fmt.Sprintf("%s, that any balancer has a backend, and framing and max_message_size (the largest message has %d bytes)", port, s.outbox.largest())
 }

@@ -1,21 +1,13 @@
 package syslog
 
 import (
+	"cmp"
 	"slices"
 	"time"
 )
 
-// waits is how long silence must last to mean something.
-type waits struct {
-	// settle is how long the connection must stay open after the receiver's host has a message.
-	settle time.Duration
-	// trial is the same for a new connection. A proxy with nothing behind it takes a few seconds to give up.
-	trial time.Duration
-	// keep is how long a confirmed message is kept in case the connection is reset.
-	keep time.Duration
-}
-
-var usualWaits = waits{settle: 2 * time.Second, trial: 4 * time.Second, keep: time.Minute}
+// keepConfirmed is how long a confirmed message is kept, in case the connection breaks with it unread.
+const keepConfirmed = time.Minute
 
 // receiveBuffer is more than a host usually holds for a program that is not reading.
 // Once this much has arrived after a message, the program has read that message.
@@ -32,13 +24,14 @@ type parcel struct {
 	end       int64     // where it ends among the open connection's bytes; zero if that has not had it
 	arrivedAt time.Time // when the receiver's host was first seen to have it
 	confirmed bool
-	doubted   bool // it was confirmed, and then the connection was reset
+	// firstConfirmed outlasts a connection, so that no parcel is kept and repeated for ever.
+	firstConfirmed time.Time
 }
 
 // outbox keeps messages for as long as they may have to be sent again.
 type outbox struct {
-	waits   waits
-	parcels []*parcel // oldest first: the confirmed ones, then the written ones, then the rest
+	confirmAfter time.Duration
+	parcels      []*parcel // oldest first: the confirmed ones, then the written ones, then the rest
 }
 
 func (o *outbox) add(p *parcel) { o.parcels = append(o.parcels, p) }
@@ -55,32 +48,35 @@ func (o *outbox) unwritten() []*parcel {
 	return o.parcels[first:]
 }
 
-// confirm is told, of a connection that is still open, how many bytes the receiver's host has and how old it is.
-func (o *outbox) confirm(arrived int64, age time.Duration) {
+// confirm is told, of a connection that is still open, how many bytes the receiver's host has.
+func (o *outbox) confirm(arrived int64, isTrusted bool) {
 	now := time.Now()
 	o.parcels = slices.DeleteFunc(o.parcels, func(p *parcel) bool {
 		if p.end > arrived {
 			return false
 		}
-		if p.arrivedAt.IsZero() {
-			p.arrivedAt = now
-		}
-		held := now.Sub(p.arrivedAt)
-		if held >= o.waits.settle && age >= o.waits.trial {
+		p.arrivedAt = cmp.Or(p.arrivedAt, now)
+		if isTrusted && now.Sub(p.arrivedAt) >= o.confirmAfter {
 			p.confirmed = true
-			p.doubted = false
+			p.firstConfirmed = cmp.Or(p.firstConfirmed, now)
 		}
 		wasRead := arrived-p.end >= receiveBuffer
-		return wasRead || p.confirmed && held >= o.waits.keep
+		return wasRead || p.confirmed && now.Sub(p.firstConfirmed) >= keepConfirmed
 	})
 }
 
-// reopen readies for the next connection what the last one may have lost. A host resets
-// a connection if its program left bytes unread, which may have waited there for long.
-func (o *outbox) reopen(wasReset bool) {
-	o.parcels = slices.DeleteFunc(o.parcels, func(p *parcel) bool { return p.confirmed && !wasReset })
+// isInFlight reports whether the open connection has had a parcel that is not confirmed.
+func (o *outbox) isInFlight() bool {
+	return slices.ContainsFunc(o.parcels, func(p *parcel) bool { return p.end > 0 && !p.confirmed })
+}
+
+func (o *outbox) forgetConfirmed() {
+	o.parcels = slices.DeleteFunc(o.parcels, func(p *parcel) bool { return p.confirmed })
+}
+
+// reopen readies each parcel for the next connection.
+func (o *outbox) reopen() {
 	for _, p := range o.parcels {
-		p.doubted = p.doubted || p.confirmed
 		p.confirmed = false
 		p.end = 0
 		p.arrivedAt = time.Time{}
@@ -97,10 +93,10 @@ func (o *outbox) unconfirmed() (n int) {
 	return n
 }
 
-// doubted counts the events that were once confirmed and have not been written since.
-func (o *outbox) doubted() (n int) {
-	for _, p := range o.unwritten() {
-		if p.doubted {
+// everConfirmed counts the events that have counted as delivered.
+func (o *outbox) everConfirmed() (n int) {
+	for _, p := range o.parcels {
+		if !p.firstConfirmed.IsZero() {
 			n += p.events
 		}
 	}

@@ -119,7 +119,7 @@ func TestShortenedEventsAreCountedAndOneThatCannotFitIsSetAside(t *testing.T) {
 	s, _ := ship(t, client, r.sink(t, func(o *syslog.Options) {
 		o.MaxMessageBytes = 2000
 		o.Log = slog.New(slog.NewTextHandler(&log, nil))
-	}).ConfirmAtOnce())
+	}, atOnce))
 	Eventually(t, "the events are dealt with", func() bool { return s.Stats()[0].Delivered == 2 && s.Stats()[0].DeadLettered == 1 })
 	Equal(t, "shortened", s.Stats()[0].Shortened, 1)
 	Contains(t, log.String(), "max_message_size", "limit=2000")

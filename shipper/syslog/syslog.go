@@ -41,12 +41,19 @@ type Options struct {
 	Facility int
 	// Timeout bounds connecting and each write. The default is 30 seconds.
 	Timeout time.Duration
+	// ConfirmAfter is how long the connection must stay open after an event before that counts as delivered.
+	// A new connection must last twice as long. The default is 2 seconds, and the most is [MaxConfirmAfter].
+	ConfirmAfter time.Duration
 	// Log is told of events that were shortened or sent again. The default is slog.Default().
 	Log *slog.Logger
 }
 
-// MinMessageBytes is the lowest limit that leaves room for an event's envelope.
-const MinMessageBytes = 1000
+const (
+	// MinMessageBytes is the lowest limit that leaves room for an event's envelope.
+	MinMessageBytes = 1000
+	// MaxConfirmAfter keeps a sound sink from looking like one that does not move.
+	MaxConfirmAfter = 20 * time.Second
+)
 
 // Sink implements [shipper.Sink].
 type Sink struct {
@@ -58,7 +65,9 @@ type Sink struct {
 	mu     sync.Mutex  // a shipper that has given up on a call of Write goes on to Close
 	conn   *connection // nil while there is none
 	outbox outbox
-	closes int // connections in a row that the receiver closed before their trial was over
+
+	closes       int           // connections in a row that were short-lived and ended badly
+	lastLifetime time.Duration // of the latest of those
 
 	lastWarning time.Time // of a shortened event
 }
@@ -68,8 +77,9 @@ func New(o Options) (*Sink, error) {
 	o.MaxMessageBytes = cmp.Or(o.MaxMessageBytes, 65_000)
 	o.Facility = cmp.Or(o.Facility, 13)
 	o.Timeout = cmp.Or(o.Timeout, 30*time.Second)
+	o.ConfirmAfter = cmp.Or(o.ConfirmAfter, 2*time.Second)
 	o.Log = cmp.Or(o.Log, slog.Default())
-	s := &Sink{opts: o, outbox: outbox{waits: usualWaits}}
+	s := &Sink{opts: o, outbox: outbox{confirmAfter: o.ConfirmAfter}}
 	var shapeErr, formatErr, framingErr error
 	s.shape, shapeErr = mapping.ByName(o.Mapping)
 	s.format, formatErr = formatNamed(o.Format, o.Mapping)
@@ -90,6 +100,9 @@ func (o *Options) check() error {
 	}
 	if o.MaxMessageBytes < MinMessageBytes {
 		faults = append(faults, fmt.Errorf("the limit for a message is at least %d bytes", MinMessageBytes))
+	}
+	if o.ConfirmAfter < 0 || o.ConfirmAfter > MaxConfirmAfter {
+		faults = append(faults, fmt.Errorf("the wait for a close is not negative, and at most %s", MaxConfirmAfter))
 	}
 	return errors.Join(faults...)
 }
@@ -134,25 +147,36 @@ func (s *Sink) Probe(ctx context.Context, e shipper.Event) (string, error) {
 
 // ProbeBatch is Probe for several events.
 func (s *Sink) ProbeBatch(ctx context.Context, events []shipper.Event) (string, error) {
-	s.closes = 1 // so that Write waits for the trial, and a single close is an error
-	if err := s.Write(ctx, &shipper.Batch{Events: events}); err != nil {
+	err := s.Write(ctx, &shipper.Batch{Events: events})
+	for err == nil && s.Unconfirmed() > 0 {
+		select {
+		case <-time.After(100 * time.Millisecond):
+			err = s.Write(ctx, &shipper.Batch{})
+		case <-ctx.Done():
+			err = ctx.Err()
+		}
+	}
+	if err != nil {
 		return "", err
 	}
 	return "sent, and the connection stayed open; syslog gives no answer", nil
 }
 
-// Close closes the connection. It fails if events that counted as delivered were still to be sent again.
+// Close closes the connection. It fails if the receiver may not have read events that have counted as delivered.
 func (s *Sink) Close() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	doubted := s.outbox.everConfirmed()
+	s.outbox.parcels = nil
 	if s.conn != nil {
+		if doubted > 0 && s.conn.finish() {
+			doubted = 0
+		}
 		s.conn.close()
 		s.conn = nil
 	}
-	doubted := s.outbox.doubted()
-	s.outbox.parcels = nil
 	if doubted > 0 {
-		return fmt.Errorf("%s broke the connection and may have lost the last %d events; send them again with a replay", s.opts.Address, doubted)
+		return fmt.Errorf("%s may not have read the last %d events that counted as delivered; check it, and replay them if need be", s.opts.Address, doubted)
 	}
 	return nil
 }

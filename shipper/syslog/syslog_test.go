@@ -10,6 +10,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
@@ -88,8 +89,8 @@ func TestTLSAndReconnecting(t *testing.T) {
 
 func TestAReceiverThatIsDownIsAnError(t *testing.T) {
 	Fails(t, write(Must(syslog.New(syslog.Options{Address: FreeAddr(t)})), NewRun().Next()), "connect to")
-	_, err := syslog.New(syslog.Options{Address: "host", Format: "cef", Mapping: "ecs", Facility: 24, Framing: "nul", MaxMessageBytes: 999})
-	Fails(t, err, "address", "mapping", "facility", "framing", "at least 1000 bytes")
+	_, err := syslog.New(syslog.Options{Address: "host", Format: "cef", Mapping: "ecs", Facility: 24, Framing: "nul", MaxMessageBytes: 999, ConfirmAfter: time.Minute})
+	Fails(t, err, "address", "mapping", "facility", "framing", "at least 1000 bytes", "at most 20s")
 }
 
 func ExampleNew() {

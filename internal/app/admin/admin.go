@@ -93,7 +93,11 @@ func (a *Admin) withRoute(name string, f func(shipper.Route) error) error {
 		return err
 	}
 	if closer, ok := route.Sink.(io.Closer); ok {
-		defer closer.Close()
+		defer func() {
+			if err := closer.Close(); err != nil {
+				a.Warn(fmt.Sprintf("the sink %s did not close cleanly: %v", name, err))
+			}
+		}()
 	}
 	return f(route)
 }

@@ -21,8 +21,9 @@ type syslogSink struct {
 	Timeout  time.Duration `yaml:"timeout"`
 	Facility int           `yaml:"facility"`
 
-	Framing        string `yaml:"framing"`
-	MaxMessageSize Size   `yaml:"max_message_size"`
+	Framing        string        `yaml:"framing"`
+	MaxMessageSize Size          `yaml:"max_message_size"`
+	ConfirmAfter   time.Duration `yaml:"confirm_after"`
 }
 
 func (l *syslogSink) check(c *sinkCheck) {
@@ -30,6 +31,9 @@ func (l *syslogSink) check(c *sinkCheck) {
 	c.oneOf("framing", l.Framing, syslog.Framings())
 	if l.MaxMessageSize != 0 && l.MaxMessageSize < syslog.MinMessageBytes {
 		c.failf("max_message_size", "expected at least %d bytes", syslog.MinMessageBytes)
+	}
+	if l.ConfirmAfter > syslog.MaxConfirmAfter {
+		c.failf("confirm_after", "expected at most %s", syslog.MaxConfirmAfter)
 	}
 	receiver := c.url(l.URL, "tls://host:6514 or tcp://host:514", "tcp", "tls")
 	if receiver != nil && receiver.Scheme == "tcp" && l.TLS != nil {
@@ -64,5 +68,6 @@ func (l *syslogSink) open(s *Sink, env Env) (shipper.Sink, error) {
 		Log:             env.Log.With("sink", s.Name),
 		Facility:        l.Facility,
 		Timeout:         l.Timeout,
+		ConfirmAfter:    l.ConfirmAfter,
 	})
 }
