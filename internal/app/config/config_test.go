@@ -1,8 +1,10 @@
 package config
 
 import (
+	"bufio"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -17,6 +19,7 @@ import (
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/stdout"
+	"github.com/slogtrail/slogtrail/shipper/syslog"
 )
 
 func load(t *testing.T, text string, flags Flags) (*Config, error) {
@@ -159,6 +162,49 @@ func TestASinkHasOnlyTheKeysOfItsType(t *testing.T) {
 	}
 	_, err := load(t, "sinks: [{name: a, typ: webhook}]", Flags{})
 	Fails(t, err, "sinks[0].typ: unknown key", "sinks[0].type: expected one of")
+}
+
+func TestKeysForAReceiverAreChecked(t *testing.T) {
+	const log, hook = "type: syslog, url: 'tcp://h', ", "type: webhook, url: 'https://h', "
+	for sink, want := range map[string]string{
+		log + "framing: lines":                                        "sinks[0].framing: expected one of octet_counting, newline",
+		log + "max_message_size: 999":                                 "sinks[0].max_message_size: expected at least 1000 bytes",
+		log + "confirm_after: 21s":                                    "sinks[0].confirm_after: expected at most 20s",
+		hook + "resource_attributes: {a: b}":                          "sinks[0].resource_attributes: expected only with the format otlp",
+		hook + "format: otlp, resource_attributes: {service.name: b}": "a name other than service.name",
+	} {
+		_, err := load(t, "sinks: [{name: a, "+sink+"}]", Flags{})
+		Fails(t, err, want)
+	}
+}
+
+func TestASyslogSinkGetsItsKeys(t *testing.T) {
+	receiver := Must(net.Listen("tcp", "127.0.0.1:0"))
+	defer receiver.Close()
+	keys := "framing: newline, max_message_size: 2KB"
+	c := Must(load(t, fmt.Sprintf("sinks: [{name: a, type: syslog, url: 'tcp://%s', %s}]", receiver.Addr(), keys), Flags{}))
+	sink := Must(c.Sinks[0].Open(Env{})).Sink.(*syslog.Sink)
+	defer sink.Close()
+
+	large := Must(shipper.ParseEvent([]byte(NewRun().Next(Msg(strings.Repeat("x", 5000))))))
+	Check(t, sink.Write(t.Context(), &shipper.Batch{Events: []shipper.Event{large}}))
+	conn := Must(receiver.Accept())
+	defer conn.Close()
+	Check(t, conn.SetReadDeadline(time.Now().Add(time.Minute)))
+	line := Must(bufio.NewReader(conn).ReadString('\n'))
+	Equal(t, "the line's start", line[:1], "<")
+	Contains(t, line, `"truncated":true`)
+	if len(line) > 2001 {
+		t.Errorf("the line has %d bytes", len(line))
+	}
+}
+
+func TestWarnsOfASignatureThatLibrariesCannotCheck(t *testing.T) {
+	sink := "sinks: [{name: a, type: webhook, url: 'https://h', signing_secrets: [whsec_" + strings.Repeat("A", 32) + "], %s}]"
+	warnings := func(keys string) []string { return Must(load(t, fmt.Sprintf(sink, keys), Flags{})).Warnings }
+	Equal(t, "of JSON", len(warnings("format: json")), 0)
+	Contains(t, strings.Join(warnings("format: ndjson"), ""), "the sink a signs", "use format: json")
+	Contains(t, strings.Join(warnings("format: json, gzip: true"), ""), "the sink a signs", "switch gzip off")
 }
 
 // A type that is added to the table needs no other code to be decoded, checked and opened.
