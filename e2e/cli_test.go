@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -213,7 +214,7 @@ func TestWebhooksHonourTheProxyVariables(t *testing.T) {
 	s := newSite(t, "", "sinks: [{name: hook, type: webhook, url: 'http://siem.invalid/in', token: s3cret}]")
 	s.env = append(s.env, "HTTP_PROXY="+proxy.url, "NO_PROXY=", "no_proxy=")
 	Contains(t, s.command("run --check --probe").exits(0).stderr.String(), "unencrypted")
-	Equal(t, "through the proxy", Pluck(proxy.got(), "action"), []string{"slogtrail.probe"})
+	Equal(t, "through the proxy", Pluck(proxy.got(), "action"), slices.Repeat([]string{"slogtrail.probe"}, 3))
 }
 
 func TestKeepingTheArchive(t *testing.T) {
