@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -26,6 +27,40 @@ func startCluster(t *testing.T, program string, jetStreamKeys ...string) (nodes 
 	return nodes, strings.Join(urls, ",")
 }
 
+// startOldCluster returns the URLs of a NATS 2.10 cluster that has all three members.
+// Now and then that version leaves a server out of a new cluster for good, so we start over.
+func startOldCluster(t *testing.T) string {
+	for range 5 {
+		nodes, all := startCluster(t, oldNATS(t))
+		err := awaitThreeMembers(t, all)
+		if err == nil {
+			return all
+		}
+		t.Logf("the cluster did not form: %v", err)
+		for _, node := range nodes {
+			node.kill()
+		}
+	}
+	t.Fatal("no cluster formed")
+	return ""
+}
+
+// awaitThreeMembers asks for a stream of three replicas, which only a whole cluster can place.
+func awaitThreeMembers(t *testing.T, urls string) error {
+	client := Connect(t, urls)
+	defer client.Conn().Close()
+	config := jetstream.StreamConfig{Name: "MEMBERS", Replicas: 3, Storage: jetstream.MemoryStorage}
+	deadline := time.Now().Add(15 * time.Second)
+	var err error
+	Eventually(t, "the cluster forms, or its time is up", func() bool {
+		attempt, cancel := context.WithTimeout(ctx, time.Second) // without a leader, nobody answers
+		defer cancel()
+		_, err = client.CreateStream(attempt, config)
+		return err == nil || time.Now().After(deadline)
+	})
+	return err
+}
+
 func TestTheClusterLeaderIsKilledUnderLoad(t *testing.T) {
 	t.Parallel()
 	nodes, all := startCluster(t, binary("nats-server"))
@@ -49,7 +84,7 @@ func TestTheClusterLeaderIsKilledUnderLoad(t *testing.T) {
 // Such a cluster remembers the id of an event that it has refused, and calls the next attempt a duplicate.
 func TestInteropAFullStreamOnANATS210ClusterLosesNothing(t *testing.T) {
 	t.Parallel()
-	_, all := startCluster(t, oldNATS(t))
+	all := startOldCluster(t)
 	client := Connect(t, all)
 	setLimit := func(messages int64) {
 		Eventually(t, "the cluster takes the stream", func() bool {
@@ -70,7 +105,7 @@ func TestInteropAFullStreamOnANATS210ClusterLosesNothing(t *testing.T) {
 
 func TestInteropAFullDeadLetterStreamOnANATS210ClusterLosesNothing(t *testing.T) {
 	t.Parallel()
-	_, all := startCluster(t, oldNATS(t))
+	all := startOldCluster(t)
 	s := newSite(t, all, "stream: {replicas: 3}\nsinks: [{name: archive, type: jsonl}]").up()
 	s.caughtUp()
 	client := Connect(t, all)
