@@ -59,7 +59,7 @@ func newScanner(r io.Reader) (*scanner, error) {
 
 func scannerOf(r io.Reader) *scanner {
 	source := &rereader{rest: textfile.Decode(r)}
-	return &scanner{source: source, in: bufio.NewReader(source), line: 1}
+	return &scanner{source: source, in: bufio.NewReaderSize(source, 64<<10), line: 1}
 }
 
 // peek returns the next byte, with any line end as \n.
@@ -218,17 +218,51 @@ func (s *scanner) readText() {
 // readObject reads to the closing brace. A line that was cut off has none, and must
 // not swallow the lines after it.
 func (s *scanner) readObject() {
+	if !s.keepPlainObject() && !s.keepAnyObject() {
+		return
+	}
+	c, ok := s.peek()
+	for ; ok && (c == ' ' || c == '\t'); c, ok = s.peek() {
+		s.keep(c)
+	}
+	if ok && !s.inArray && strings.IndexByte("\n{,\xef\x1a\x1e", c) < 0 {
+		s.readText() // it was only text that began with braces
+	}
+}
+
+// keepPlainObject is the quick way for the usual object: one that ends on its
+// line, within the limits and within what is buffered. It leaves any other unread.
+func (s *scanner) keepPlainObject() bool {
+	buffered, _ := s.in.Peek(s.in.Buffered())
+	var n event.Nesting
+	for i, c := range buffered {
+		n.Step(c)
+		if c == '\n' || c == '\r' || n.Depth > event.MaxJSONDepth || len(s.buf)+i >= MaxLineBytes {
+			return false
+		}
+		if n.Depth == 0 {
+			s.buf = append(s.buf, buffered[:i+1]...)
+			_, _ = s.in.Discard(i + 1)
+			s.afterCR = false
+			return true
+		}
+	}
+	return false
+}
+
+// keepAnyObject returns false if it has stopped short of the object's end, and not at the end of the input.
+func (s *scanner) keepAnyObject() bool {
 	var n event.Nesting
 	var last byte   // that was not white space
 	pretty := false // the opening brace stood alone on its line
 	for c, ok := s.peek(); ok; c, ok = s.peek() {
 		if len(s.buf) == MaxLineBytes && s.fault == nil && !s.inArray && recordsStart.Match(s.buf) {
-			return
+			return false
 		}
 		if c == '\n' {
 			pretty = pretty || n.Depth == 1 && last == '{'
 			if n.InString || !s.continues(last, pretty) {
-				return
+				return false
 			}
 		}
 		n.Step(c)
@@ -243,13 +277,7 @@ func (s *scanner) readObject() {
 			break
 		}
 	}
-	c, ok := s.peek()
-	for ; ok && (c == ' ' || c == '\t'); c, ok = s.peek() {
-		s.keep(c)
-	}
-	if ok && !s.inArray && strings.IndexByte("\n{,\xef\x1a\x1e", c) < 0 {
-		s.readText() // it was only text that began with braces
-	}
+	return true
 }
 
 // continues reports whether the next line can belong to an object that is open.
