@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-
-	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // pendingBatch is messages that follow one another in the stream and are not
@@ -16,7 +14,7 @@ import (
 type pendingBatch struct {
 	events    []Event      // to deliver
 	notEvents []DeadLetter // to set aside
-	gaps      []event.Gap  // to record
+	gaps      []loss       // to record
 
 	end     Position      // of the last message, even if the filter left it out
 	last    jetstream.Msg // that message; to acknowledge it covers all before it
@@ -58,15 +56,15 @@ type batcher struct {
 
 	mu       sync.Mutex
 	filling  *pendingBatch
-	seq      uint64 // in the stream, of the last message received
-	received uint64 // messages from this consumer
-	acked    uint64 // how many of those are acknowledged
+	at       Position // of the last message received
+	received uint64   // messages from this consumer
+	acked    uint64   // how many of those are acknowledged
 }
 
 func newBatcher(ctx context.Context, a *attachment, at Position, detach func(error)) *batcher {
 	maxAckPending := a.consumer.CachedInfo().Config.MaxAckPending
 	return &batcher{
-		w: a, done: ctx.Done(), detach: detach, seq: at.Seq, filling: &pendingBatch{},
+		w: a, done: ctx.Done(), detach: detach, at: at, filling: &pendingBatch{},
 		// Half, so that one batch can fill while the sink has the other.
 		maxUnacked: uint64(maxAckPending), maxMessages: min(a.Limits.Events, max(maxAckPending/2, 1)),
 		arrived: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
@@ -114,15 +112,15 @@ func (b *batcher) receive(msg jetstream.Msg) {
 	// The consumer numbers its deliveries, so a skip in those is a message that
 	// was lost on its way here. A skip in the stream's numbers alone is messages
 	// that the stream no longer has.
-	if meta.Sequence.Consumer != b.received+1 || at.Seq <= b.seq {
+	if meta.Sequence.Consumer != b.received+1 || at.Seq <= b.at.Seq {
 		b.detach(errors.New("a delivery was missed or repeated"))
 		return
 	}
 	p := b.filling
-	if at.Seq > b.seq+1 {
-		p.gaps = append(p.gaps, retentionGap(b.seq+1, at.Seq-1))
+	if at.Seq > b.at.Seq+1 {
+		p.gaps = append(p.gaps, retentionLoss(b.at, at))
 	}
-	b.seq = at.Seq
+	b.at = at
 	b.received++
 
 	if wanted {

@@ -87,7 +87,7 @@ func (p *pendingBatch) addArrived(source *batcher) bool {
 // further attempt, and returns nil if that is everything.
 func (a *attachment) attempt(ctx context.Context, p *pendingBatch, repeatLastAccepted bool) error {
 	for _, gap := range p.gaps {
-		a.recordGap(ctx, gap, eventsGoneMessage)
+		a.recordLoss(ctx, gap)
 	}
 	p.gaps = nil
 	p.allHeld = false

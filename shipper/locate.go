@@ -34,7 +34,7 @@ func (a *attachment) locate(ctx context.Context, stream jetstream.Stream) (Posit
 		return at, err
 	}
 	for _, gap := range append(left.gaps(), gaps...) {
-		a.recordGap(ctx, gap, eventsGoneMessage)
+		a.recordLoss(ctx, gap)
 	}
 	switch {
 	case !a.isStore() && gaps == nil && isSameSink:

@@ -29,7 +29,7 @@ func (p *Past) wasRestoredAs(stream jetstream.Stream) bool {
 }
 
 // gaps returns the gap of a sink that has left the stream, unless it had everything.
-func (p *Past) gaps() []event.Gap {
+func (p *Past) gaps() []loss {
 	if p == nil || p.hasEnd() && p.Position.Seq >= p.End.Seq {
 		return nil
 	}
@@ -38,7 +38,7 @@ func (p *Past) gaps() []event.Gap {
 		gap.LastStreamSeq = p.End.Seq
 		gap.Count = p.End.Seq - p.Position.Seq
 	}
-	return []event.Gap{gap}
+	return []loss{{gap, p.Position.Stored, cmp.Or(p.End.Stored, time.Now())}}
 }
 
 // streamLeft returns where the sink stood in another stream, if it comes from one of which this server cannot know.

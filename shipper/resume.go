@@ -18,9 +18,9 @@ const (
 	reasonRetention = "stream_retention"
 	reasonRecreated = event.GapRecreated
 	reasonLostTail  = event.GapLostTail
-	reasonDiscarded = "receiver_discarded"
+	reasonDiscarded = event.GapDiscarded
 
-	reasonDeadLettersFull = "dead_letters_full"
+	reasonDeadLettersFull = event.GapDeadLettersFull
 )
 
 // beginning is the position before the oldest message that the stream holds.
@@ -39,18 +39,27 @@ func endOf(ctx context.Context, stream jetstream.Stream) (Position, error) {
 	return Position{info.State.LastSeq, cmp.Or(stored, serverTime(info))}, err
 }
 
-func retentionGap(first, last uint64) event.Gap {
-	return event.Gap{Reason: reasonRetention, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
+// loss is messages that left the stream before a sink had them, and between which times it stored them.
+type loss struct {
+	event.Gap
+	since, until time.Time
 }
 
-func hasReason(gaps []event.Gap, reasons ...string) bool {
-	return slices.ContainsFunc(gaps, func(g event.Gap) bool { return slices.Contains(reasons, g.Reason) })
+// retentionLoss is the messages between two that are known.
+func retentionLoss(before, after Position) loss {
+	first, last := before.Seq+1, after.Seq-1
+	gap := event.Gap{Reason: reasonRetention, Count: last - first + 1, FirstStreamSeq: first, LastStreamSeq: last}
+	return loss{gap, before.Stored, after.Stored}
+}
+
+func hasReason(gaps []loss, reasons ...string) bool {
+	return slices.ContainsFunc(gaps, func(g loss) bool { return slices.Contains(reasons, g.Reason) })
 }
 
 // resume compares a sink's position with the stream. It returns the position to
 // read on from, so that nothing which is there gets skipped, and a gap for what
 // is gone. Left to itself the server would jump ahead, or wait, without a word.
-func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position, []event.Gap, error) {
+func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position, []loss, error) {
 	info := stream.CachedInfo()
 	stored, err := storedAt(ctx, stream, at.Seq)
 	if err != nil {
@@ -61,11 +70,11 @@ func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position
 	}
 
 	start := beginning(info)
-	var gaps []event.Gap
+	var gaps []loss
 	switch {
 	case info.Created.After(at.Stored):
 		// The stream is newer than the position, so it is another stream. All of it is unread.
-		gaps = append(gaps, event.Gap{Reason: reasonRecreated, FirstStreamSeq: at.Seq + 1})
+		gaps = append(gaps, loss{event.Gap{Reason: reasonRecreated, FirstStreamSeq: at.Seq + 1}, at.Stored, info.Created})
 		at = Position{Stored: start.Stored}
 	case at.Seq > info.State.LastSeq || !stored.IsZero():
 		// The stream ends before the position, or has another message there. So it lost
@@ -74,11 +83,16 @@ func resume(ctx context.Context, stream jetstream.Stream, at Position) (Position
 		if err != nil {
 			return at, nil, err
 		}
-		gaps = append(gaps, event.Gap{Reason: reasonLostTail, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq})
+		gap := event.Gap{Reason: reasonLostTail, FirstStreamSeq: common.Seq + 1, LastStreamSeq: at.Seq}
+		gaps = append(gaps, loss{gap, common.Stored, serverTime(info)})
 		at = common
 	}
 	if at.Seq < start.Seq { // retention has removed messages that the sink had not read
-		gaps = append(gaps, retentionGap(at.Seq+1, start.Seq))
+		oldest := Position{start.Seq + 1, info.State.FirstTime}
+		if info.State.Msgs == 0 {
+			oldest.Stored = serverTime(info)
+		}
+		gaps = append(gaps, retentionLoss(at, oldest))
 		at.Seq = start.Seq
 	}
 	return at, gaps, nil

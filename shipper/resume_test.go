@@ -11,6 +11,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/slogtrail/slogtrail/internal/event"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/shipper"
 )
@@ -135,10 +136,13 @@ func TestRecordsThatRetentionOvertookIt(t *testing.T) {
 		Check(t, r.stop())
 		Equal(t, "gaps of a new sink", r.gaps(), nil)
 
+		stream := Must(client.Stream(ctx, "AUDIT"))
+		before := Must(stream.GetMsg(ctx, 4)).Time
 		client.Send(events[4:]...)
 		r = start(t, server.URL, route)
 		s.await(t, slices.Concat(events[1:4], events[9:])...)
 		Equal(t, "gaps", r.gaps(), []string{`{"count":5,"reason":"stream_retention","sink":"s","firstStreamSeq":5,"lastStreamSeq":9}`})
+		r.wantSpan(t, before, Must(stream.GetMsg(ctx, 10)).Time)
 		s.wantExplained(t, client, r, 5)
 	})
 }
@@ -152,8 +156,17 @@ func TestRecordsAHoleThatItReadsPast(t *testing.T) {
 		r := start(t, server.URL, route)
 		s.await(t, events[0], events[2])
 		Equal(t, "gaps", r.gaps(), []string{`{"count":1,"reason":"stream_retention","sink":"s","firstStreamSeq":2,"lastStreamSeq":2}`})
+		stream := Must(client.Stream(ctx, "AUDIT"))
+		r.wantSpan(t, Must(stream.GetMsg(ctx, 1)).Time, Must(stream.GetMsg(ctx, 3)).Time)
 		s.wantExplained(t, client, r, 1)
 	})
+}
+
+// wantSpan checks when the only gap says that the lost messages were stored.
+func (r *running) wantSpan(t *testing.T, since, until time.Time) {
+	t.Helper()
+	gotSince, gotUntil, _ := event.SpanIn(Pluck(Lines(r.audit.String()), "msg")[0])
+	Equal(t, "span", []time.Time{gotSince, gotUntil}, []time.Time{since, until})
 }
 
 func TestAnotherStoreUnderTheSameNameIsRefused(t *testing.T) {

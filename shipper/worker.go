@@ -239,4 +239,6 @@ func (w *worker) recordGap(ctx context.Context, gap event.Gap, msg string) {
 	w.audit.LogAttrs(ctx, slog.LevelError, msg, catalog.Gap.Attr(gap))
 }
 
-const eventsGoneMessage = "events left the stream before the sink had them"
+func (w *worker) recordLoss(ctx context.Context, l loss) {
+	w.recordGap(ctx, l.Gap, event.WithSpan("events left the stream before the sink had them", l.since, l.until))
+}

@@ -20,6 +20,12 @@ const (
 	GapLostTail  = "stream_lost_tail"
 )
 
+// The reasons of a sink's gap in which the stream has lost nothing.
+const (
+	GapDiscarded       = "receiver_discarded"
+	GapDeadLettersFull = "dead_letters_full"
+)
+
 // ClaimedAction is the key under which an unclassified event keeps the action that its record named.
 const ClaimedAction = "claimedAction"
 
