@@ -58,7 +58,7 @@ func (in *Ingester) encode(l *auditLine, d *draft) (ev *encode.Event, doubt stri
 	}
 
 	scope := encode.Scope{
-		Replica: cmp.Or(d.head[flat.Replica].String(), l.origin),
+		Replica: cmp.Or(d.head[flat.Replica].String(), l.origin, in.replicaOfFile(l.file)),
 		Faults:  faults[:min(len(faults), event.MaxViolations)],
 		Import: &encode.Import{
 			Defaults: in.rules.defaults.Settings, Maps: l.mapped.Settings,

@@ -1,6 +1,7 @@
 package ingest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,6 +46,10 @@ func (in *Ingester) ReadFiles(ctx context.Context, files []string, progress io.W
 	stopWatching := context.AfterFunc(ctx, func() { time.AfterFunc(grace, stopReading) })
 	defer stopWatching()
 
+	if len(files) > 1 {
+		host, _ := os.Hostname()
+		in.host = cmp.Or(host, "unknown")
+	}
 	emit := func(ev *encode.Event) error { return out.Add(reading, ev) }
 	var faults []error
 	for _, file := range files {
@@ -55,6 +60,15 @@ func (in *Ingester) ReadFiles(ctx context.Context, files []string, progress io.W
 	}
 	faults = append(faults, in.finish(emit))
 	return errors.Join(faults...)
+}
+
+// replicaOfFile stands in for a replica that a line does not name; "" leaves that to the encoder. Several
+// files may be the logs of as many replicas. Under one name, the order of reading would pass for that of logging.
+func (in *Ingester) replicaOfFile(file string) string {
+	if in.host == "" {
+		return ""
+	}
+	return in.host + ":" + file
 }
 
 func (in *Ingester) readFile(ctx context.Context, file string, progress io.Writer, emit emitFunc) error {

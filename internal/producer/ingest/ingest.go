@@ -67,6 +67,9 @@ type Ingester struct {
 	zone      *time.Location // nil if none was given
 	unwrapper unwrapper      // lives across files, since a line may be split over two
 
+	// host is set while several files are read.
+	host string
+
 	warned  map[string]bool
 	leftOut map[string]bool
 	summary Summary
