@@ -18,7 +18,6 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -137,25 +136,25 @@ func verifyAll(b *testing.B, dir string, n int) {
 	Equal(b, "verified", []any{r.OK, r.Events, r.Sources[0].Events}, []any{true, int64(n), uint64(n)})
 }
 
-// bareInserts fills the same table, with the same settings, from values that are ready.
+// bareInserts fills the events table alone, with the same settings, from values that are ready.
 func bareInserts(b *testing.B, events []string) float64 {
 	path := filepath.Join(b.TempDir(), "index.db")
 	Check(b, Must(index.Open(index.Options{Path: path})).Close())
-	db := Must(sql.Open("sqlite", "file:"+path+"?_pragma=synchronous(full)&_pragma=cache_size(-32768)&_pragma=wal_autocheckpoint(8192)"))
+	db := Must(sql.Open("sqlite", "file:"+path+"?_pragma=synchronous(full)&_pragma=cache_size(-8192)&_pragma=wal_autocheckpoint(8192)"))
 	defer db.Close()
+	const insertion = `INSERT INTO events (id, time, stored, request_id, subject_id, workspace_id, action, resource, replica_id, service, outcome,
+		violations, event) VALUES (?, ?, ?, ?, ?, ?, ?, 'api_key', ?, ?, ?, 0, ?)`
 	var rows [][]any
 	for _, event := range events {
-		e := Must(shipper.ParseEvent([]byte(event)))
-		row := []any{e.ID, e.Time.UnixNano(), e.Time.UnixNano()}
-		for _, value := range search.RowOf(event).Values {
-			row = append(row, map[bool]any{true: value}[value != ""])
-		}
-		rows = append(rows, append(row, 0, event))
+		e, r := Must(shipper.ParseEvent([]byte(event))), search.RowOf(event)
+		rows = append(rows, []any{
+			e.ID, e.Time.UnixNano(), e.Time.UnixNano(), r.RequestID, r.SubjectID, r.WorkspaceID, r.Action, r.ReplicaID, r.Service, r.Outcome, event,
+		})
 	}
 	return perSecond(len(rows), timed(func() {
 		for batch := range slices.Chunk(rows, batchEvents) {
 			tx := Must(db.Begin())
-			insert := Must(tx.Prepare("INSERT INTO events VALUES (NULL" + strings.Repeat(", ?", len(rows[0])) + ")"))
+			insert := Must(tx.Prepare(insertion))
 			for _, row := range batch {
 				Must(insert.Exec(row...))
 			}

@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"encoding/csv"
 	"encoding/json"
 	"errors"
 	"os"
@@ -17,12 +16,12 @@ var lineFormats = map[string]stdout.Format{"": stdout.Auto, "table": stdout.Text
 
 // eventPrinter returns a function that prints events, a page at a time, as --output says.
 func eventPrinter(ctx context.Context, output string) (func([]json.RawMessage) error, error) {
-	if output == "csv" {
-		return csvPrinter(), nil
+	if output == "csv" || output == "excel" { // the header comes with the first page, so a search that fails prints nothing
+		return search.NewCSV(os.Stdout, output == "excel").Write, nil
 	}
 	format, ok := lineFormats[output]
 	if !ok {
-		return nil, errors.New("--output: expected table, jsonl or csv")
+		return nil, errors.New("--output: expected table, jsonl, csv or excel")
 	}
 	sink := stdout.New(os.Stdout, format)
 	return func(events []json.RawMessage) error {
@@ -36,21 +35,4 @@ func eventPrinter(ctx context.Context, output string) (func([]json.RawMessage) e
 		}
 		return sink.Write(ctx, &b)
 	}, nil
-}
-
-// csvPrinter prints the header with the first page, so that a search which fails prints nothing.
-func csvPrinter() func([]json.RawMessage) error {
-	out := csv.NewWriter(os.Stdout)
-	first := true
-	return func(events []json.RawMessage) error {
-		var records [][]string
-		if first {
-			records = append(records, search.CSVHeader)
-			first = false
-		}
-		for _, line := range events {
-			records = append(records, search.CSVRecord(line))
-		}
-		return out.WriteAll(records)
-	}
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"os"
 	"os/signal"
+	"runtime/debug"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -39,6 +40,9 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 			case probe:
 				return admin.Usagef("--probe goes with --check")
 			}
+			if c.NATS.URL == "" {
+				collectSooner()
+			}
 			// A reader of stdout that goes away is a failing sink, not the end of the others.
 			signal.Ignore(syscall.SIGPIPE)
 			reload := make(chan os.Signal, 1)
@@ -55,4 +59,13 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 	flags.BoolVar(&probe, "probe", false, "with --check, try NATS and each index, and send test events to each network sink")
 	flags.StringArrayVar(&replace, "replace", nil, "let the archive or index `NAME` take that name from an earlier one")
 	return cmd
+}
+
+// collectSooner trades some processor time for memory, unless the operator has chosen. The embedded server
+// holds the last ten seconds' events and two minutes' ids, and by default Go lets the heap grow to twice that.
+func collectSooner() {
+	const percent = 30
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(percent)
+	}
 }

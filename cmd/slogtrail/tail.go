@@ -18,27 +18,34 @@ func tailCommand() *cobra.Command {
 	var where shipperFlags
 	var since, output string
 	var outcomes []string
+	var filters filters
+	var payload bool
 	route := shipper.Route{Name: "tail"}
 	cmd := &cobra.Command{
-		Use: "tail", Short: "Follow the stream", Args: cobra.NoArgs,
-		Example: "  slogtrail tail --since 10m --outcome denied --action 'auth.*'",
+		Use: "tail", Short: "Follow the stream", Long: "Follow the stream.\n\n" + filterHelp, Args: cobra.NoArgs,
+		Example: "  slogtrail tail --since 10m --outcome denied --action 'auth.*' --not.ip 10.0.0.0/8",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			from, sinceErr := pastTime("--since", since)
-			filterErr := completeFilter(&route.Filter, outcomes)
+			routeErr := completeFilter(&route.Filter, outcomes)
+			filter, filterErr := filters.parse()
 			var outputErr error
 			format, ok := lineFormats[output]
 			if !ok {
 				outputErr = fmt.Errorf("--output %s: expected table or jsonl", output)
 			}
-			if err := errors.Join(sinceErr, filterErr, outputErr); err != nil {
+			if err := errors.Join(sinceErr, routeErr, filterErr, outputErr); err != nil {
 				return admin.Usage(err)
+			}
+			if !filter.Until.IsZero() && !from.IsZero() && !from.Before(filter.Until) {
+				return admin.Usagef("--since and --until leave no time between them")
 			}
 			stream, err := where.connect()
 			if err != nil {
 				return err
 			}
 			defer stream.Close()
-			route.Sink = stdout.New(os.Stdout, format)
+			route.Payload = payload || filter.ReadsPayload
+			route.Sink = admin.Sieve{Filter: filter, Payload: payload, Next: stdout.New(os.Stdout, format)}
 			return stream.Follow(cmd.Context(), route, from)
 		},
 	}
@@ -49,8 +56,9 @@ func tailCommand() *cobra.Command {
 	flags.StringSliceVar(&outcomes, "outcome", nil, "only these `OUTCOMES`")
 	flags.StringSliceVar(&route.Filter.Services, "service", nil, "only these `SERVICES`")
 	flags.StringSliceVar(&route.Filter.Workspaces, "workspace", nil, "only these `WORKSPACES`")
-	flags.BoolVar(&route.Payload, "payload", false, "include captured payloads")
+	flags.BoolVar(&payload, "payload", false, "include captured payloads")
 	flags.StringVarP(&output, "output", "o", "", "`FORMAT`: table or jsonl (default: table on a terminal)")
+	filters = addFilterFlags(flags)
 	return cmd
 }
 

@@ -25,7 +25,7 @@ func traceCommand() *cobra.Command {
 			draw := output == "table" || output == "" && termtext.IsTerminal(os.Stdout)
 			show, err := eventPrinter(cmd.Context(), output)
 			if err != nil && output != "json" {
-				return admin.Usagef("--output: expected table, jsonl, json or csv")
+				return admin.Usagef("--output: expected table, jsonl, json, csv or excel")
 			}
 			source, err := f.open()
 			if err != nil {
@@ -48,7 +48,7 @@ func traceCommand() *cobra.Command {
 		},
 	}
 	f.addFlags(cmd)
-	cmd.Flags().StringVarP(&output, "output", "o", "", "`FORMAT`: table, jsonl, json or csv (default: table on a terminal)")
+	cmd.Flags().StringVarP(&output, "output", "o", "", "`FORMAT`: table, jsonl, json, csv or excel (default: table on a terminal)")
 	return cmd
 }
 
@@ -56,14 +56,11 @@ func traceCommand() *cobra.Command {
 func drawTrace(t search.Trace) error {
 	fmt.Printf("Request %s: %s on %s\n\n", termtext.Escape(t.RequestID), plural(len(t.Events), "event"), plural(len(t.Replicas), "replica"))
 	rows := newTable("TIME (UTC)", "AFTER", "PATH", "REPLICA", "OUTCOME", "ACTION", "SUBJECT", "HTTP")
-	var start time.Time
+	start := t.Start()
 	previous := 0
-	for i, raw := range t.Events {
+	for _, raw := range t.Events {
 		get := func(path string) string { return gjson.GetBytes(raw, path).String() }
 		when := gjson.GetBytes(raw, "time").Time().UTC()
-		if i == 0 {
-			start = when
-		}
 		lane := slices.IndexFunc(t.Replicas, func(l search.Lane) bool { return l.Service == get("service") && l.ReplicaID == get("replicaId") })
 		rows.row(when.Format("2006-01-02 15:04:05.000"), when.Sub(start).Round(time.Microsecond), lanes(len(t.Replicas), previous, lane),
 			get("service")+"/"+get("replicaId"), get("outcome"), get("action"), who(gjson.GetBytes(raw, "subject")),

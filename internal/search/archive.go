@@ -89,13 +89,16 @@ func (a Archive) getsSealed(f chain.Finding, deadline time.Time) bool {
 
 // Find calls show with the first limit matches by time, or with all if limit is 0. It
 // does so page by page, and at least once. It reports whether the limit left any out.
-func (a Archive) Find(ctx context.Context, f *Filter, ascending bool, limit int, show func([]json.RawMessage) error) (more bool, err error) {
+func (a Archive) Find(ctx context.Context, f Filter, ascending bool, limit int, show func([]json.RawMessage) error) (more bool, err error) {
 	matches := newSorter(ascending, limit)
 	defer matches.close()
 	err = a.Read(ctx, f.Since, f.Until, func(events []event.Line, _ time.Time) error {
 		for _, e := range events {
-			if light, ok := f.matchLine(&e); ok {
-				if err := matches.add(Nanos(e.Time), light); err != nil {
+			if !f.Covers(Nanos(e.Time)) {
+				continue
+			}
+			if row := RowOf(string(e.JSON)); f.Match(row) {
+				if err := matches.add(Nanos(e.Time), []byte(row.Light)); err != nil {
 					return err
 				}
 			}
@@ -106,20 +109,4 @@ func (a Archive) Find(ctx context.Context, f *Filter, ascending bool, limit int,
 		return false, err
 	}
 	return matches.pages(ctx, show)
-}
-
-// matchLine is Match for an event as it was published. It returns a copy without the payload.
-func (f *Filter) matchLine(e *event.Line) ([]byte, bool) {
-	if !f.covers(e.Time) {
-		return nil, false
-	}
-	light := string(e.JSON)
-	row := RowOf(light)
-	if row.Payload.Exists() {
-		light = string(event.WithoutPayload(e.JSON))
-	}
-	if !f.Match(e.Time, &row, light) {
-		return nil, false
-	}
-	return []byte(light), true
 }

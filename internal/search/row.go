@@ -1,5 +1,8 @@
 // Package search says what a query over the trail means, whether an index or an
 // archive answers it.
+//
+// An event has terms: short byte strings such as "its outcome is denied" or "it has the
+// word k-7". A filter asks for terms. An index looks them up, and all else asks [Filter.Match].
 package search
 
 import (
@@ -13,89 +16,104 @@ import (
 	"github.com/slogtrail/slogtrail/internal/text"
 )
 
-// Column is a value of an event that filters compare exactly.
-type Column int
-
-// The columns, the most selective first: the first that a query uses picks its index.
-const (
-	RequestID Column = iota
-	SessionID
-	TargetID
-	SubjectID
-	Path
-	WorkspaceID
-	Route
-	Action
-	Resource // the action's first word
-	ReplicaID
-	Status
-	Service
-	Method
-	Outcome
-	Columns // how many there are
-)
-
-var columns = [Columns]struct{ name, param string }{
-	RequestID: {"request_id", "requestId"}, SessionID: {"session_id", "sessionId"}, TargetID: {"target_id", "target"},
-	SubjectID: {"subject_id", "subject"}, Path: {"path", "path"}, WorkspaceID: {"workspace_id", "workspaceId"},
-	Route: {"route", "route"}, Action: {"action", "action"}, Resource: {"resource", ""}, ReplicaID: {"replica_id", "replicaId"},
-	Status: {"status", "status"}, Service: {"service", "service"}, Method: {"method", "method"}, Outcome: {"outcome", "outcome"},
-}
-
-// String returns the column's name in SQL.
-func (c Column) String() string { return columns[c].name }
-
-// Row is what filters see of an event.
+// Row is what filters see of an event. Its texts, apart from the JSON, are [Clean].
 type Row struct {
-	Values     [Columns]string
-	Violations bool
-	Payload    gjson.Result
+	// Whole is the event as it was published, and Light is that without the payload.
+	Whole, Light string
+
+	Action, Outcome, Service, ReplicaID, RunID string
+	RequestID, TraceID, WorkspaceID            string
+	SubjectID, SubjectLabel, SessionID         string
+	ImpersonatorID, ImpersonatorLabel          string
+	TargetID, TargetType                       string
+	Method, Path, Route, Status, IP            string
+	Violations                                 bool
+
+	details, payload gjson.Result
 }
 
 // RowOf reads an event in one pass.
-func RowOf(event string) (r Row) {
-	gjson.Parse(event).ForEach(func(key, v gjson.Result) bool {
+func RowOf(whole string) *Row {
+	r := &Row{Whole: whole, Light: whole}
+	gjson.Parse(whole).ForEach(func(key, v gjson.Result) bool {
 		switch key.Str {
 		case "action":
-			r.Values[Action] = v.Str
-			r.Values[Resource], _, _ = strings.Cut(v.Str, ".")
+			r.Action = Clean(v.Str)
 		case "outcome":
-			r.Values[Outcome] = v.Str
+			r.Outcome = Clean(v.Str)
 		case "requestId":
-			r.Values[RequestID] = v.Str
+			r.RequestID = Clean(v.Str)
+		case "traceId":
+			r.TraceID = Clean(v.Str)
 		case "service":
-			r.Values[Service] = v.Str
+			r.Service = Clean(v.Str)
 		case "replicaId":
-			r.Values[ReplicaID] = v.Str
+			r.ReplicaID = Clean(v.Str)
+		case "runId":
+			r.RunID = Clean(v.Str)
 		case "workspaceId":
-			r.Values[WorkspaceID] = v.Str
+			r.WorkspaceID = Clean(v.Str)
 		case "subject":
-			r.Values[SubjectID] = v.Get("id").Str
-			r.Values[SessionID] = v.Get("sessionId").Str
+			v.ForEach(r.readSubject)
 		case "target":
-			r.Values[TargetID] = v.Get("id").Str
+			r.TargetID = Clean(v.Get("id").Str)
+			r.TargetType = Clean(v.Get("type").Str)
 		case "http":
-			r.Values[Method] = v.Get("method").Str
-			r.Values[Path] = v.Get("path").Str
-			r.Values[Route] = v.Get("route").Str
-			r.Values[Status] = v.Get("status").String()
+			v.ForEach(r.readHTTP)
+		case "details":
+			r.details = v
 		case "violations":
 			r.Violations = v.Get("0").Exists()
 		case "payload":
-			r.Payload = v
+			r.payload = v
+			r.Light = string(event.WithoutPayload([]byte(whole)))
 		}
 		return true
 	})
-	for c, value := range r.Values {
-		r.Values[c] = Clean(value)
-	}
 	return r
 }
 
+func (r *Row) readSubject(key, v gjson.Result) bool {
+	switch key.Str {
+	case "id":
+		r.SubjectID = Clean(v.Str)
+	case "label":
+		r.SubjectLabel = Clean(v.Str)
+	case "sessionId":
+		r.SessionID = Clean(v.Str)
+	case "impersonator":
+		r.ImpersonatorID = Clean(v.Get("id").Str)
+		r.ImpersonatorLabel = Clean(v.Get("label").Str)
+	}
+	return true
+}
+
+func (r *Row) readHTTP(key, v gjson.Result) bool {
+	switch key.Str {
+	case "method":
+		r.Method = Clean(v.Str)
+	case "path":
+		r.Path = Clean(v.Str)
+	case "route":
+		r.Route = Clean(v.Str)
+	case "status":
+		r.Status = Clean(v.String())
+	case "ip":
+		r.IP = Clean(v.Str)
+	}
+	return true
+}
+
+// HasPayload reports whether Whole has more than Light.
+func (r *Row) HasPayload() bool { return r.payload.Exists() }
+
 // Headers calls visit with each captured header, its name in lower case.
 func (r *Row) Headers(visit func(name, value string)) {
+	if !r.HasPayload() {
+		return
+	}
 	for _, side := range []string{"request.headers", "response.headers"} {
-		r.Payload.Get(side).ForEach(func(name, value gjson.Result) bool {
+		r.payload.Get(side).ForEach(func(name, value gjson.Result) bool {
 			visit(Clean(strings.ToLower(name.Str)), Clean(value.String()))
 			return true
 		})

@@ -32,14 +32,17 @@ type Lane struct {
 	first, last time.Time
 }
 
-// NewTrace takes up to MaxTraceEvents+1 events in order of time. Within a run
-// it puts them in the order of seq, since a clock can step back.
+// NewTrace takes up to MaxTraceEvents+1 events in order of time. Those that one replica logged in one run
+// it puts in the order of seq, since a clock can step back. Between replicas seq says nothing, also
+// within a run: ingest numbers their logs in the order in which it reads them.
 func NewTrace(requestID string, events []json.RawMessage) Trace {
 	t := Trace{RequestID: requestID, Events: events[:min(len(events), MaxTraceEvents)], Truncated: len(events) > MaxTraceEvents, Replicas: []Lane{}}
-	places := map[string][]int{}
+	type logger struct{ run, service, replica string }
+	places := map[logger][]int{}
 	for i, e := range t.Events {
-		if run := gjson.GetBytes(e, "runId").Str; run != "" {
-			places[run] = append(places[run], i)
+		if r := RowOf(string(e)); r.RunID != "" {
+			by := logger{r.RunID, r.Service, r.ReplicaID}
+			places[by] = append(places[by], i)
 		}
 	}
 	for _, at := range places {
@@ -58,6 +61,17 @@ func NewTrace(requestID string, events []json.RawMessage) Trace {
 		t.add(gjson.ParseBytes(e))
 	}
 	return t
+}
+
+// Start returns the earliest time of any event, which need not be that of the first.
+func (t *Trace) Start() time.Time {
+	var start time.Time
+	for i, e := range t.Events {
+		if when := gjson.GetBytes(e, "time").Time(); i == 0 || when.Before(start) {
+			start = when
+		}
+	}
+	return start
 }
 
 // add counts an event in its replica's lane.

@@ -173,7 +173,7 @@ func (f *fixture) verify() *verify.Report {
 // found returns what a search with the given keys gives, oldest first, and the kinds of its doubts.
 func (f *fixture) found(filter search.Filter, keys ...string) (events, doubts []string) {
 	archive := search.Archive{Dir: f.opts.Dir, Keys: keys, Doubt: func(d chain.Finding) { doubts = append(doubts, d.Kind) }}
-	Must(archive.Find(ctx, &filter, true, 0, func(page []json.RawMessage) error {
+	Must(archive.Find(ctx, filter, true, 0, func(page []json.RawMessage) error {
 		for _, e := range page {
 			events = append(events, string(e))
 		}

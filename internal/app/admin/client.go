@@ -93,6 +93,7 @@ func (c *APIClient) Events(ctx context.Context, q Query, show func([]json.RawMes
 	params.Set("orderAsc", strconv.FormatBool(q.ascending))
 	// An age such as 24h is sent as a time, so that it does not move between pages.
 	for param, t := range map[string]time.Time{"since": q.filter.Since, "until": q.filter.Until} {
+		params.Del(search.NotPrefix + param) // it is part of the other
 		if !t.IsZero() {
 			params.Set(param, t.UTC().Format(time.RFC3339Nano))
 		}

@@ -43,15 +43,14 @@ type ArchiveFinder struct{ search.Archive }
 
 // Events implements [Finder].
 func (f ArchiveFinder) Events(ctx context.Context, q Query, show func([]json.RawMessage) error) (more bool, err error) {
-	return f.Find(ctx, &q.filter, q.ascending, q.limit, show)
+	return f.Find(ctx, q.filter, q.ascending, q.limit, show)
 }
 
 // Trace implements [Finder].
 func (f ArchiveFinder) Trace(ctx context.Context, requestID string) (search.Trace, error) {
-	var filter search.Filter
-	filter.Any[search.RequestID] = []string{search.Clean(requestID)}
+	filter := search.Filter{}.With(search.RequestID, requestID)
 	var events []json.RawMessage
-	_, err := f.Find(ctx, &filter, true, search.MaxTraceEvents+1, func(page []json.RawMessage) error {
+	_, err := f.Find(ctx, filter, true, search.MaxTraceEvents+1, func(page []json.RawMessage) error {
 		events = append(events, page...)
 		return nil
 	})

@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/search/console"
-	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/internal/search/token"
 )
 
@@ -62,17 +62,18 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 // renewConsole makes the handler of all routes, for the index that is open now.
 func (d *daemon) renewConsole() {
 	c := d.config()
+	served := cmp.Or(d.firstIndex(), &sink{Sink: &config.Sink{}})
 	d.console.Store(new(console.New(console.Options{
-		Index: d.firstIndex(), Shipper: health{d}, Metrics: d.metrics(), Tokens: token.Dir(c.Data), NoAuth: c.HTTP.NoAuth,
-		Audit: d.handler, Log: d.Log,
+		Index: served.index, IndexName: served.Name, Shipper: health{d}, Metrics: d.metrics(),
+		Tokens: token.Dir(c.Data), NoAuth: c.HTTP.NoAuth, Audit: d.handler, Log: d.Log,
 	})))
 }
 
-// firstIndex returns the index that the API serves, or nil.
-func (d *daemon) firstIndex() *indexdb.DB {
+// firstIndex returns the sink whose index the API serves, or nil.
+func (d *daemon) firstIndex() *sink {
 	for _, s := range d.openSinks() {
 		if s.index != nil {
-			return s.index
+			return s
 		}
 	}
 	return nil

@@ -2,6 +2,7 @@ package console
 
 import (
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
@@ -30,9 +31,7 @@ func (c *console) events(k *call) error {
 	if err := errors.Join(limitErr, offsetErr, orderErr); err != nil {
 		return err
 	}
-	ctx, cancel := k.context()
-	defer cancel()
-	events, next, err := c.Index.List(ctx, k.filter, indexdb.Page{
+	events, next, err := c.list(k, k.filter, indexdb.Page{
 		Limit: min(cmp.Or(limit, defaultLimit), maxLimit), Offset: offset, Ascending: ascending, Cursor: k.params.Get("cursor"),
 	})
 	if err != nil {
@@ -42,10 +41,20 @@ func (c *console) events(k *call) error {
 	return reply(k.w, http.StatusOK, EventPage{events, len(events), next})
 }
 
+func (c *console) list(k *call, f search.Filter, p indexdb.Page) (events []json.RawMessage, next string, err error) {
+	err = c.query(k, func(ctx context.Context) (err error) {
+		events, next, err = c.Index.List(ctx, f, p)
+		return err
+	})
+	return events, next, err
+}
+
 func (c *console) event(k *call) error {
-	ctx, cancel := k.context()
-	defer cancel()
-	event, err := c.Index.Get(ctx, k.r.PathValue("id"), k.filter)
+	var event []byte
+	err := c.query(k, func(ctx context.Context) (err error) {
+		event, err = c.Index.Get(ctx, k.r.PathValue("id"), k.filter)
+		return err
+	})
 	if err != nil {
 		return err
 	}
@@ -57,11 +66,8 @@ func (c *console) event(k *call) error {
 }
 
 func (c *console) request(k *call) error {
-	ctx, cancel := k.context()
-	defer cancel()
 	id := k.r.PathValue("requestId")
-	k.filter.Any[search.RequestID] = []string{search.Clean(id)}
-	events, next, err := c.Index.List(ctx, k.filter, indexdb.Page{Limit: search.MaxTraceEvents, Ascending: true})
+	events, next, err := c.list(k, k.filter.With(search.RequestID, id), indexdb.Page{Limit: search.MaxTraceEvents, Ascending: true})
 	if err != nil {
 		return err
 	}
@@ -79,9 +85,11 @@ func (c *console) stats(k *call) error {
 	if err != nil {
 		return err
 	}
-	ctx, cancel := k.context()
-	defer cancel()
-	stats, err := c.Index.Stats(ctx, k.filter, min(top, maxTop))
+	var stats *indexdb.Stats
+	err = c.query(k, func(ctx context.Context) (err error) {
+		stats, err = c.Index.Stats(ctx, k.filter, min(top, maxTop))
+		return err
+	})
 	if err != nil {
 		return err
 	}

@@ -56,7 +56,7 @@ func TestTheOpenAPIFileDescribesTheRoutes(t *testing.T) {
 		}
 		taken := slices.Clone(r.params)
 		if r.filtered {
-			taken = append(taken, search.Params()...)
+			taken = append(append(taken, search.Params()...), "named") // which stands for those with a prefix
 		}
 		Equal(t, "parameters of "+r.pattern, slices.Sorted(slices.Values(described)), slices.Sorted(slices.Values(taken)))
 
@@ -84,7 +84,7 @@ func TestEveryRouteNeedsAToken(t *testing.T) {
 	Equal(t, "health", f.ok("", "/healthz")+f.ok("", "/readyz"), "ok\nok\n")
 	own := f.ownEvents()
 	Equal(t, "a flood of rejections", Pluck(own, "[action,outcome,repeats,details.fingerprint,http.ip]"), []string{
-		`["auth.reject","denied","127.0.0.1"]`, `["auth.reject","denied",23,"` + string(schema.FingerprintOf("wrong-s3cret")) + `","127.0.0.1"]`,
+		`["auth.reject","denied","127.0.0.1"]`, `["auth.reject","denied",26,"` + string(schema.FingerprintOf("wrong-s3cret")) + `","127.0.0.1"]`,
 	})
 	Lacks(t, strings.Join(own, "")+string(Must(os.ReadFile(filepath.Join(string(f.opts.Tokens), "tokens.json")))), "wrong-s3cret", revoked)
 
@@ -167,6 +167,15 @@ func TestARequestIsOrderedBySeqWithinARun(t *testing.T) {
 	Equal(t, "order", gjson.Get(body, "events.#.msg").Raw, `["first","middle","last"]`)
 	Equal(t, "first lane", gjson.Get(body, "replicas.0").Raw,
 		`{"service":"api","replicaId":"one","first":"2026-01-02T03:04:01.000000000Z","last":"2026-01-02T03:04:03.000000000Z","outcomes":{"denied":1,"success":1}}`)
+}
+
+func TestSeqDoesNotOrderTheReplicasOfOneRun(t *testing.T) {
+	f, start := newFixture(t, false), time.Now()
+	step := func(replica string, second time.Duration) string {
+		return f.run.Next(func(e *schema.Event) { e.RequestID, e.ReplicaID, e.Time = "r", replica, start.Add(second*time.Second) })
+	}
+	f.add(step("one", 1), step("one", 4), step("two", 0), step("two", 3), step("two", 2)) // as ingest reads their logs
+	Equal(t, "order", gjson.Get(f.ok(f.admin, "/v1/requests/r"), "events.#.seq").Raw, "[3,1,4,5,2]")
 }
 
 func TestExport(t *testing.T) {

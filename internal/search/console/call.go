@@ -75,18 +75,24 @@ func (k *call) parse(route route) (err error) {
 	if err != nil {
 		return &refusal{http.StatusBadRequest, "the query is malformed: " + err.Error()}
 	}
-	if names := slices.Sorted(maps.Keys(k.params)); !route.filtered && len(names) > 0 {
-		return &search.ParamError{Param: text.Cut(names[0], event.MaxNameBytes), Err: errors.New("unknown")}
+	others := route.params
+	if !route.filtered {
+		others = nil
+		for _, name := range slices.Sorted(maps.Keys(k.params)) {
+			if !slices.Contains(route.params, name) {
+				return &search.ParamError{Param: text.Cut(name, event.MaxNameBytes), Err: errors.New("unknown")}
+			}
+		}
 	}
-	k.filter, err = search.Parse(k.params, time.Now(), route.params...)
+	k.filter, err = search.Parse(k.params, time.Now(), others...)
 	if err != nil {
 		return err
 	}
 	if own := k.token.Workspace; own != "" {
-		if slices.ContainsFunc(k.filter.Any[search.WorkspaceID], func(asked string) bool { return asked != own }) {
+		if slices.ContainsFunc(slices.Concat(k.filter.Asked(search.Workspace)...), func(asked string) bool { return asked != own }) {
 			return errOtherWorkspace
 		}
-		k.filter.Any[search.WorkspaceID] = []string{own}
+		k.filter = k.filter.With(search.Workspace, own)
 	}
 	return nil
 }
@@ -111,10 +117,6 @@ func (k *call) ascending() (bool, error) {
 		return false, &search.ParamError{Param: "orderAsc", Err: errors.New("expected true or false")}
 	}
 	return ascending, nil
-}
-
-func (k *call) context() (context.Context, context.CancelFunc) {
-	return context.WithTimeout(k.r.Context(), queryTimeout)
 }
 
 // read returns the details of the audit.read event for this request.

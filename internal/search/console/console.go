@@ -28,10 +28,11 @@ type Shipper interface {
 
 // Options is what the console serves.
 type Options struct {
-	Index   *indexdb.DB // nil if no index is configured
-	Shipper Shipper
-	Metrics http.Handler
-	Tokens  token.Dir
+	Index     *indexdb.DB // nil if no index is configured
+	IndexName string      // its name as a sink
+	Shipper   Shipper
+	Metrics   http.Handler
+	Tokens    token.Dir
 	// NoAuth lets anyone on this machine in as an administrator.
 	NoAuth bool
 	// Audit records who reads the trail.
@@ -42,30 +43,33 @@ type Options struct {
 type console struct {
 	Options
 	audit   *slog.Logger
-	streams sync.Map // by workspace, a channel with a slot for each open export or tail
+	tokens  *token.Finder
+	turns   *turns
+	streams sync.Map // by workspace, a semaphore with a slot for each open export or tail
 }
 
 // route is an operation of the API. A test holds web/openapi.yaml to this table.
 type route struct {
 	pattern  string
-	filtered bool     // it takes the filter's parameters
-	params   []string // its others
+	filtered bool     // it takes all of the filter's parameters
+	params   []string // its others or, if it is not filtered, those of the filter that it takes
 	serve    func(*console, *call) error
 }
 
 var routes = []route{
 	{"GET /v1/events", true, []string{"limit", "offset", "orderAsc", "cursor"}, (*console).events},
-	{"GET /v1/events/{id}", false, nil, (*console).event},
+	{"GET /v1/events/{id}", false, []string{"service"}, (*console).event},
 	{"GET /v1/requests/{requestId}", false, nil, (*console).request},
 	{"GET /v1/export", true, []string{"format", "orderAsc"}, (*console).export},
 	{"GET /v1/tail", true, nil, (*console).tail},
 	{"GET /v1/stats", true, []string{"top"}, (*console).stats},
+	{"GET /v1/integrity", false, []string{"since", "until"}, (*console).integrity},
 	{"GET /v1/status", false, nil, (*console).status},
 }
 
 // New returns the handler of all routes.
 func New(o Options) http.Handler {
-	c := &console{Options: o, audit: slog.New(o.Audit)}
+	c := &console{Options: o, audit: slog.New(o.Audit), tokens: token.NewFinder(o.Tokens), turns: newTurns()}
 	api := http.NewServeMux()
 	for _, r := range routes {
 		api.HandleFunc(r.pattern, func(w http.ResponseWriter, req *http.Request) { c.dispatch(r, w, req) })

@@ -37,7 +37,7 @@ func newFixture(t *testing.T, noAuth bool) *fixture {
 	quiet := slog.New(slog.DiscardHandler)
 	f.shipper = Must(shipper.New(f.client.Conn(), shipper.Options{Log: quiet}))
 	f.opts = Options{
-		Index: Must(indexdb.Open(indexdb.Options{Path: filepath.Join(dir, "index.db")})), Shipper: f.shipper,
+		Index: Must(indexdb.Open(indexdb.Options{Path: filepath.Join(dir, "index.db")})), IndexName: "index", Shipper: f.shipper,
 		Metrics: http.NotFoundHandler(), Tokens: token.Dir(dir), NoAuth: noAuth, Log: quiet,
 		Audit: Must(slogaudit.New(slogaudit.Options{URL: server.URL, Service: "slogtrail", Coalesce: Coalescing(), OnError: func(error) {}})),
 	}

@@ -3,7 +3,6 @@ package console
 import (
 	"bytes"
 	"context"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"net/http"
@@ -22,11 +21,11 @@ const (
 
 // takeSlot returns how to give the slot back. No tenant can use up another's.
 func (c *console) takeSlot(k *call) (func(), error) {
-	own, _ := c.streams.LoadOrStore(k.token.Workspace, make(chan struct{}, maxStreams))
-	slots := own.(chan struct{})
+	own, _ := c.streams.LoadOrStore(k.token.Workspace, make(semaphore, maxStreams))
+	slots := own.(semaphore)
 	select {
 	case slots <- struct{}{}:
-		return func() { <-slots }, nil
+		return slots.release, nil
 	default:
 		return nil, &refusal{http.StatusTooManyRequests, fmt.Sprintf("%d exports and tails are open already", maxStreams)}
 	}
@@ -45,17 +44,21 @@ func (c *console) send(k *call, part *bytes.Buffer) error {
 	return controller.Flush()
 }
 
+// exportFormat is a value of the parameter format.
+type exportFormat struct{ contentType, extension string }
+
+var (
+	asNDJSON = exportFormat{"application/x-ndjson", "ndjson"}
+	asCSV    = exportFormat{"text/csv; charset=utf-8", "csv"}
+
+	exportFormats = map[string]exportFormat{"": asNDJSON, "ndjson": asNDJSON, "jsonl": asNDJSON, "csv": asCSV, "excel": asCSV}
+)
+
 // export reads page by page, so it holds neither the result nor a long transaction.
 func (c *console) export(k *call) error {
-	format := k.params.Get("format")
-	contentType := "application/x-ndjson"
-	switch format {
-	case "", "ndjson", "jsonl":
-		format = "ndjson"
-	case "csv":
-		contentType = "text/csv; charset=utf-8"
-	default:
-		return &search.ParamError{Param: "format", Err: errors.New("expected ndjson or csv")}
+	format, ok := exportFormats[k.params.Get("format")]
+	if !ok {
+		return &search.ParamError{Param: "format", Err: errors.New("expected ndjson, csv or excel")}
 	}
 	ascending, err := k.ascending()
 	if err != nil {
@@ -68,31 +71,26 @@ func (c *console) export(k *call) error {
 	defer release()
 
 	var part bytes.Buffer
-	table := csv.NewWriter(&part)
-	page := indexdb.Page{Limit: 1000, Ascending: ascending, Payloads: format == "ndjson"}
+	table := search.NewCSV(&part, k.params.Get("format") == "excel")
+	page := indexdb.Page{Limit: 4000, Ascending: ascending, Payloads: format == asNDJSON}
 	for first := true; first || page.Cursor != ""; first = false {
-		ctx, cancel := k.context()
-		events, next, err := c.Index.List(ctx, k.filter, page)
-		cancel()
+		events, next, err := c.list(k, k.filter, page)
 		if first {
 			recordErr := c.recordExport(k)
 			if err := errors.Join(err, recordErr); err != nil {
 				return err
 			}
-			k.w.Header().Set("Content-Type", contentType)
-			k.w.Header().Set("Content-Disposition", `attachment; filename="audit.`+format+`"`)
-			if format == "csv" {
-				_ = table.Write(search.CSVHeader) // a buffer takes all
+			k.w.Header().Set("Content-Type", format.contentType)
+			k.w.Header().Set("Content-Disposition", `attachment; filename="audit.`+format.extension+`"`)
+		}
+		if format == asCSV {
+			_ = table.Write(events) // a buffer takes all
+		} else {
+			for _, event := range events {
+				part.Write(event)
+				part.WriteByte('\n')
 			}
 		}
-		for _, event := range events {
-			if format == "csv" {
-				_ = table.Write(search.CSVRecord(event))
-			} else {
-				part.Write(append(event, '\n'))
-			}
-		}
-		table.Flush()
 		if err == nil {
 			err = c.send(k, &part)
 		}
@@ -129,9 +127,13 @@ func (c *console) tail(k *call) error {
 	var part bytes.Buffer
 	var lastSent time.Time
 	for first := true; ; first = false {
-		ctx, cancel := k.context()
-		arrivals, next, more, err := c.Index.Tail(ctx, k.filter, cursor)
-		cancel()
+		var arrivals []indexdb.Arrival
+		var next string
+		var more bool
+		err := c.query(k, func(ctx context.Context) (err error) {
+			arrivals, next, more, err = c.Index.Tail(ctx, k.filter, cursor)
+			return err
+		})
 		switch {
 		case errors.Is(err, indexdb.ErrCursor):
 			return &search.ParamError{Param: "Last-Event-ID", Err: errors.New("not one that this index gave")}

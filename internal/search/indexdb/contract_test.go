@@ -18,7 +18,6 @@ import (
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
 
 var (
@@ -40,6 +39,9 @@ var contract = map[string]func(*fixture){
 	"each id once, with its checkpoint": holdsEachIDOnce, "a failed write leaves nothing": writesAtomically,
 	"filters": filters, "odd text": takesOddText, "cursors": pagesWithCursors, "tail": tails, "stats": counts,
 	"retention": prunes, "migrations": migrates, "a reused id": keepsTheFirstOfAnID,
+	"an id of two services": keepsAnIDOfEachService, "questions": answersQuestions, "segments": agreesWithReadingEveryEvent,
+	"segments by themselves": makesSegmentsAsItGrows, "version 1": migratesVersion1, "top lists": listsTheMostFrequent, "gaps": findsGaps,
+	"a draft that is overtaken": dropsAStaleDraft, "damage": namesDamage,
 }
 
 func runContract(t *testing.T, place func(*testing.T) Options) {
@@ -107,6 +109,42 @@ func keepsTheFirstOfAnID(f *fixture) {
 	}
 }
 
+func keepsAnIDOfEachService(f *fixture) {
+	of := func(service, id string) string {
+		return f.run.Next(func(e *schema.Event) {
+			e.ID, e.Service, e.WorkspaceID = id, service, service
+			e.Payload = &schema.Payload{Request: &schema.Message{Headers: map[string]string{"from": service}}}
+		})
+	}
+	// The second tries for the key that the last would get.
+	events := []string{of("red", "1"), of("red", "1\tgreen"), of("blue", "1"), of("red", "10"), of("green", "1")}
+	f.stored = time.Now().Add(-time.Hour)
+	f.write(events[0])
+	f.stored = time.Now()
+	f.write(append(events[1:4:4], events[2])...)
+	f.write(f.tiny(300)...) // so many among a batch's ids that each has to be looked up
+	for range 2 {
+		f.write(append(f.tiny(1), events...)...)
+	}
+	Equal(f.t, "events", Pluck(f.find("not.service=s"), "seq"), Pluck(events, "seq"))
+	for query, want := range map[string]string{"": events[0], "service=blue": events[2], "workspaceId=green": events[4]} {
+		Equal(f.t, query, string(Must(f.Get(ctx, "1", filter(query)))), want)
+	}
+	Equal(f.t, "by a key that is no id", Must(f.Get(ctx, "1\tblue", search.Filter{})), nil)
+	Equal(f.t, "headers of another's event", f.number("SELECT COUNT(*) FROM events JOIN headers USING (id) WHERE value <> service"), 0)
+
+	Equal(f.t, "pruned", Must(f.Prune(ctx, time.Now().Add(-time.Minute))), 1)
+	f.write(events[1:]...)
+	Equal(f.t, "after the first has expired", Pluck(f.find("not.service=s"), "seq"), Pluck(events[1:], "seq"))
+}
+
+// number reads the tables as a user would.
+func (f *fixture) number(query string) (n int64) {
+	f.t.Helper()
+	Check(f.t, f.reader.QueryRow(query).Scan(&n))
+	return n
+}
+
 func (f *fixture) reopen() {
 	Check(f.t, f.Close())
 	f.DB = Must(Open(f.opts))
@@ -152,47 +190,6 @@ func writesAtomically(f *fixture) {
 	Fails(f.t, f.Write(ctx, f.batch(f.run.Next(), f.run.Next(func(e *schema.Event) { e.Payload = &schema.Payload{} }))), "payloads")
 	Equal(f.t, "events", f.find(""), nil)
 	Equal(f.t, "position", Must(f.Checkpoint(ctx)).Position.Seq, 0)
-}
-
-// filters also holds the search of an archive to the same answers.
-func filters(f *fixture) {
-	plain := f.run.Next(at(0))
-	captured := f.run.Next(at(time.Hour), func(e *schema.Event) {
-		e.Action, e.Outcome, e.WorkspaceID, e.RequestID, e.Msg = "api_key.create", schema.Denied, "w", "r", `100% "Zürich"`
-		e.Subject, e.Target = schema.Subject{ID: "u-2", SessionID: "s"}, schema.Target{ID: "t"}
-		e.HTTP = schema.HTTP{Method: "POST", Path: "/é_keys/1", Route: "/keys/{id}", Status: 403}
-		e.Violations = []schema.Violation{{Field: "x", Rule: "missing"}}
-		e.Payload = &schema.Payload{Request: &schema.Message{Headers: map[string]string{"X-Team": "red"}, Body: "only in the payload"}}
-	})
-	b := f.batch(plain, captured, f.run.Next(at(2*time.Hour), func(e *schema.Event) {
-		e.Action, e.Service, e.ReplicaID, e.HTTP = "apiXkey.delete", "web", "web-1", schema.HTTP{Method: "GET", Path: "/éXkeys", Status: 500}
-	}))
-	Check(f.t, f.Write(ctx, b))
-	dir := filepath.Join(f.t.TempDir(), "archive")
-	archive := Must(jsonl.Open(jsonl.Options{Dir: dir}))
-	Check(f.t, errors.Join(archive.Write(ctx, b), archive.Close()))
-
-	for query, want := range map[string]string{
-		"": "123", "since=2026-01-02T13:00:00Z": "23", "until=2026-01-02T14:00:00%2B01:00": "1", "since=1h&until=2026-01-03": "123",
-		"action=auth.login": "1", "action=api_key.*": "2", "action=a*": "123", "action=*.delete,auth.*": "13", "action=a*_*.c*e": "2",
-		"outcome=deny": "2", "outcome=ok&outcome=error": "13", "subject=u-2": "2", "sessionId=s": "2", "target=t": "2",
-		"workspaceId=w": "2", "tenant=w": "2", "tenantID=W": "", "requestId=r": "2", "service=web": "3", "replicaId=api-1": "12",
-		"method=POST": "2", "path=/éXkeys": "3", "pathPrefix=/é_": "2", "route=/keys/{id}": "2", "status=403": "2", "status=4xx,5xx": "23",
-		"violations=true": "2", "violations=false": "13", "header=x-team": "2", "header=X-Team:%20red": "2", "header=x-team=blue": "",
-		"q=SIGNED": "13", `q=0%25 "zürich`: "2", "q=%25": "2", "q=only in the payload": "", "q=' OR 1=1 --": "",
-		"service=api&outcome=success&violations=false": "1", "subject=u-1&subject=u-2&status=500": "3",
-	} {
-		found, parsed := f.find(query), filter(query)
-		Equal(f.t, query, strings.Join(Pluck(found, "seq"), ""), want)
-		Must(search.Archive{Dir: dir}.Find(ctx, &parsed, true, 0, func(page []json.RawMessage) error {
-			Equal(f.t, query+" in the archive", texts(page), found)
-			return nil
-		}))
-		Lacks(f.t, strings.Join(found, ""), "payload")
-	}
-	id := Pluck([]string{captured}, "id")[0]
-	Equal(f.t, "with its payload", string(Must(f.Get(ctx, id, filter("workspaceId=w")))), captured)
-	Equal(f.t, "from another workspace", Must(f.Get(ctx, id, filter("workspaceId=other"))), nil)
 }
 
 func takesOddText(f *fixture) {
@@ -280,7 +277,7 @@ func counts(f *fixture) {
 		Equal(f.t, "buckets", []Bucket{s.Buckets[0], s.Buckets[1], s.Buckets[90]}, []Bucket{
 			{Time: noon, Success: 2}, {Time: noon.Add(time.Minute), Denied: 1}, {Time: noon.Add(90 * time.Minute), Failure: 1},
 		})
-		Equal(f.t, "top lists", [][]Count{s.TopActions, s.TopSubjects}, [][]Count{{{"auth.login", 3}, {"auth.reject", 1}}, {{"u-1", 3}}})
+		Equal(f.t, "top lists", [][]Count{s.TopActions, s.TopSubjects}, [][]Count{{{"auth.login", "", 3}, {"auth.reject", "", 1}}, {{"u-1", "", 3}}})
 		Equal(f.t, "in a range", Must(f.Stats(ctx, filter(query+"&since=2026-01-02T12:00:01Z&until=2026-01-02T13:30:00Z&outcome=ok,error"), 0)).Total, 1)
 	}
 }
@@ -290,15 +287,18 @@ func prunes(f *fixture) {
 	f.write(f.run.Many(2500, func(e *schema.Event) {
 		e.Payload = &schema.Payload{Request: &schema.Message{Headers: map[string]string{"a": "b"}, Body: strings.Repeat("x", 2000)}}
 	})...)
+	f.segment(smallJob)
+	f.write(f.run.Many(5)...) // these have no segment
 	f.stored = time.Now()
 	kept := f.run.Next(at(-10_000 * time.Hour)) // what counts is when it was stored
 	f.write(kept)
-	Equal(f.t, "expired", Must(f.Expired(ctx, time.Now().Add(-time.Hour))), 2500)
+	Equal(f.t, "expired", Must(f.Expired(ctx, time.Now().Add(-time.Hour))), 2505)
 	f.opts.Retention = 24 * time.Hour
 	f.reopen()
 	Eventually(f.t, "retention has done its work", func() bool { return len(f.find("")) == 1 })
 	Equal(f.t, "events", f.find(""), []string{kept})
-	Equal(f.t, "payloads and headers", Must(f.number(ctx, sqlf("SELECT (SELECT COUNT(*) FROM payloads) + (SELECT COUNT(*) FROM headers)"))), 0)
+	Equal(f.t, "payloads and headers", f.number("SELECT (SELECT COUNT(*) FROM payloads) + (SELECT COUNT(*) FROM headers)"), 0)
+	Equal(f.t, "terms", f.number("SELECT COUNT(*) FROM terms"), 0)
 	if f.opts.Path != "" {
 		Eventually(f.t, "the space is given back", func() bool { return Must(os.Stat(f.opts.Path)).Size() < 1<<20 })
 		Equal(f.t, "mode", Must(os.Stat(f.opts.Path)).Mode().Perm(), 0o600)
@@ -314,7 +314,7 @@ func migrates(f *fixture) {
 	migrations = append(slices.Clone(released), "ALTER TABLE events ADD COLUMN later $TEXT")
 	f.reopen()
 	Equal(f.t, "events", f.find(""), []string{event})
-	Equal(f.t, "the new column", Must(f.number(ctx, sqlf("SELECT COUNT(*) FROM events WHERE later IS NULL"))), 1)
+	Equal(f.t, "the new column", f.number("SELECT COUNT(*) FROM events WHERE later IS NULL"), 1)
 	Check(f.t, f.Close())
 
 	migrations = released
@@ -323,5 +323,5 @@ func migrates(f *fixture) {
 		defer db.Close()
 		_, err = db.Checkpoint(ctx)
 	}
-	Fails(f.t, err, "version 2")
+	Fails(f.t, err, "version 3")
 }

@@ -1,4 +1,7 @@
 // Package indexdb is the search index, on SQLite or PostgreSQL.
+//
+// It keeps the events as rows, which users may read by SQL, and beside them an inverted index
+// in segments. [coverage] says how the two are kept in step, and a [view] is how they are searched.
 package indexdb
 
 import (
@@ -15,19 +18,21 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/fsutil"
+	"github.com/slogtrail/slogtrail/internal/search/segment"
 )
 
 // DefaultRetention is how long events stay in the index.
 const DefaultRetention = 90 * 24 * time.Hour
 
-const readers = 8
+// Readers is how many searches run at once. Others wait.
+const Readers = 8
 
 // Options says where the index is: in the SQLite file Path, or at the PostgreSQL URL.
 type Options struct {
 	Path, URL string
 	Retention time.Duration // negative: for ever
 	Log       *slog.Logger
-	// Guest opens the index beside the shipper that owns it: with no lock and no retention.
+	// Guest opens the index beside the shipper that owns it: with no lock, and no work in the background.
 	Guest bool
 	// Patient opens a SQLite index also if its file is damaged or out of reach, as
 	// PostgreSQL need not be reachable. Each use then tries the file again.
@@ -36,15 +41,21 @@ type Options struct {
 
 // DB is an open index. It is safe for concurrent use.
 type DB struct {
-	dialect       dialect
-	writer        *sql.DB
-	reader        *sql.DB
-	file          *sqliteFile // nil for PostgreSQL
-	stopRetention func()
+	dialect   dialect
+	retention time.Duration // negative: for ever
+	writer    *sql.DB
+	reader    *sql.DB
+	drafter   *sql.DB     // reads the rows for new segments, which must not wait behind searches
+	file      *sqliteFile // nil for PostgreSQL
 
 	preparing sync.Mutex
 	meta      atomic.Pointer[meta]
 	failing   atomic.Bool
+
+	stopWork func() // ends what runs in the background
+	changed  chan struct{}
+	making   sync.Mutex                      // held while a segment is made
+	spare    atomic.Pointer[segment.Builder] // saves allocating some 10 MiB for each
 }
 
 type meta struct {
@@ -53,7 +64,7 @@ type meta struct {
 
 // Open opens the index. PostgreSQL need not be reachable yet.
 func Open(o Options) (*DB, error) {
-	db := &DB{stopRetention: func() {}}
+	db := &DB{retention: cmp.Or(o.Retention, DefaultRetention), stopWork: func() {}, changed: make(chan struct{}, 1)}
 	var err error
 	switch {
 	case (o.Path == "") == (o.URL == ""):
@@ -70,23 +81,31 @@ func Open(o Options) (*DB, error) {
 		_ = db.Close()
 		return nil, fmt.Errorf("index %s: %w", cmp.Or(o.Path, "in PostgreSQL"), err)
 	}
-	db.reader.SetMaxOpenConns(readers)
+	db.reader.SetMaxOpenConns(Readers)
 	db.reader.SetConnMaxLifetime(time.Minute) // one that is in use escapes startOver
-	if retention := cmp.Or(o.Retention, DefaultRetention); retention > 0 && !o.Guest {
-		ctx, cancel := context.WithCancel(context.Background())
-		var wg sync.WaitGroup
-		wg.Go(func() { db.enforce(ctx, retention, cmp.Or(o.Log, slog.Default())) })
-		db.stopRetention = func() {
-			cancel()
-			wg.Wait()
-		}
+	db.drafter.SetConnMaxLifetime(time.Minute)
+	if !o.Guest {
+		db.startWork(cmp.Or(o.Log, slog.Default()))
 	}
 	return db, nil
 }
 
+func (db *DB) startWork(log *slog.Logger) {
+	ctx, cancel := context.WithCancel(context.Background())
+	var working sync.WaitGroup
+	working.Go(func() { (&upkeep{db: db, log: log}).run(ctx) })
+	if db.retention > 0 {
+		working.Go(func() { db.enforce(ctx, log) })
+	}
+	db.stopWork = func() {
+		cancel()
+		working.Wait()
+	}
+}
+
 // Probe reports whether a shipper could keep its index where o says. It creates and changes nothing.
 func Probe(ctx context.Context, o Options) (answer string, err error) {
-	db := &DB{stopRetention: func() {}}
+	db := &DB{stopWork: func() {}}
 	defer db.Close()
 	if o.URL != "" {
 		if err := db.openPostgres(o.URL); err != nil {
@@ -101,6 +120,9 @@ func Probe(ctx context.Context, o Options) (answer string, err error) {
 		return "", err
 	}
 	_, err = db.readSecret(ctx)
+	if errors.Is(err, errOlderSchema) {
+		return "SQLite; the index is yet to be migrated", nil
+	}
 	return "SQLite", db.advise(err)
 }
 
@@ -115,9 +137,11 @@ func (db *DB) tryFile(patient bool) error {
 // advise adds what to do about an index that is beyond repair.
 func (db *DB) advise(err error) error {
 	switch {
-	case isDamaged(err):
+	case errors.Is(err, segment.ErrDamaged) && db.file == nil:
+		return fmt.Errorf("%w; drop the index's tables, and it is rebuilt", err)
+	case errors.Is(err, segment.ErrDamaged), isDamaged(err):
 		return fmt.Errorf("%w; remove %s, and it is rebuilt", err, db.file.path)
-	case lacksATable(err):
+	case hasCode(err, undefinedTable):
 		return fmt.Errorf("%w; drop the index's other tables too, and it is rebuilt", err)
 	}
 	return err
@@ -128,7 +152,7 @@ func (db *DB) advise(err error) error {
 func (db *DB) startOver() {
 	const idleByDefault = 2
 	db.meta.Store(nil)
-	for _, pool := range []*sql.DB{db.reader, db.writer} {
+	for _, pool := range []*sql.DB{db.reader, db.drafter, db.writer} {
 		pool.SetMaxIdleConns(0)
 		pool.SetMaxIdleConns(idleByDefault)
 	}
@@ -136,9 +160,9 @@ func (db *DB) startOver() {
 
 // Close closes the index.
 func (db *DB) Close() error {
-	db.stopRetention()
+	db.stopWork()
 	var errs []error
-	for _, pool := range []*sql.DB{db.reader, db.writer} {
+	for _, pool := range []*sql.DB{db.reader, db.drafter, db.writer} {
 		if pool != nil {
 			errs = append(errs, pool.Close())
 		}
@@ -150,40 +174,4 @@ func (db *DB) Close() error {
 		errs = append(errs, db.file.release())
 	}
 	return errors.Join(errs...)
-}
-
-// transact commits what f did, unless it fails.
-func (db *DB) transact(ctx context.Context, f func(*sql.Tx) error) error {
-	tx, err := db.writer.BeginTx(ctx, nil)
-	if err != nil {
-		return err
-	}
-	defer tx.Rollback() //nolint:errcheck // a no-op after Commit
-	if err := f(tx); err != nil {
-		return err
-	}
-	return tx.Commit()
-}
-
-// each runs a query and calls scan for each row.
-func (db *DB) each(ctx context.Context, q *statement, scan func(*sql.Rows) error) error {
-	if _, err := db.ready(ctx); err != nil {
-		return err
-	}
-	rows, err := db.reader.QueryContext(ctx, db.dialect.bind(q.String()), q.args...)
-	if err != nil {
-		return err
-	}
-	defer rows.Close()
-	for rows.Next() {
-		if err := scan(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
-}
-
-func (db *DB) number(ctx context.Context, q *statement) (n int64, err error) {
-	err = db.each(ctx, q, func(rows *sql.Rows) error { return rows.Scan(&n) })
-	return n, err
 }

@@ -1,6 +1,7 @@
 package indexdb
 
 import (
+	"encoding/json"
 	"strconv"
 	"strings"
 )
@@ -8,19 +9,18 @@ import (
 // dialect is where the two databases differ.
 type dialect struct {
 	postgres bool
-	like     string // ignoring the case of ASCII letters
 	types    *strings.Replacer
 }
 
 var (
-	sqlite = dialect{
-		like:  "LIKE",
-		types: strings.NewReplacer("$SERIAL", "INTEGER PRIMARY KEY AUTOINCREMENT", "$TEXT", "TEXT", "$ORDER", "time"),
-	}
-	postgres = dialect{
-		postgres: true, like: "ILIKE",
-		types: strings.NewReplacer("$SERIAL", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY", "$TEXT", `TEXT COLLATE "C"`, "$ORDER", "time, n"),
-	}
+	sqlite = dialect{types: strings.NewReplacer(
+		"$SERIAL", "INTEGER PRIMARY KEY AUTOINCREMENT", "$KEY", "INTEGER PRIMARY KEY",
+		"$TEXT", "TEXT", "$BYTES", "BLOB", "$ORDER", "time", "$POSTGRES", "--",
+	)}
+	postgres = dialect{postgres: true, types: strings.NewReplacer(
+		"$SERIAL", "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY", "$KEY", "BIGINT PRIMARY KEY",
+		"$TEXT", `TEXT COLLATE "C"`, "$BYTES", "BYTEA", "$ORDER", "time, n", "$POSTGRES", "",
+	)}
 )
 
 // bind numbers the placeholders for PostgreSQL. Values never appear in a statement's text.
@@ -38,13 +38,15 @@ func (d dialect) bind(text string) string {
 	return b.String()
 }
 
-// from names the events table. SQLite has no statistics to choose an index by, so it is told.
-func (d dialect) from(index string) string {
-	switch {
-	case d.postgres:
-		return " FROM events"
-	case index == "":
-		return " FROM events NOT INDEXED"
+// forEach starts a query that looks each of the values up in a table. The rest of it knows a value as list.value.
+func forEach[T int64 | string](d dialect, values []T, what, table string) *statement {
+	if !d.postgres {
+		list, _ := json.Marshal(values) // numbers and strings cannot fail
+		return sqlf("SELECT "+what+" FROM json_each(?) list CROSS JOIN "+table, string(list))
 	}
-	return " FROM events INDEXED BY events_" + index
+	array := "BIGINT[]"
+	if _, isText := any(values).([]string); isText {
+		array = "TEXT[]"
+	}
+	return sqlf("SELECT "+what+" FROM unnest(CAST(? AS "+array+")) list (value) CROSS JOIN "+table, values)
 }

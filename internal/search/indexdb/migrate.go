@@ -6,7 +6,6 @@ import (
 	"crypto/cipher"
 	"crypto/rand"
 	"crypto/sha256"
-	"database/sql"
 	_ "embed" // the migrations
 	"errors"
 	"fmt"
@@ -18,8 +17,11 @@ import (
 //go:embed migrations/001.sql
 var firstMigration string
 
+//go:embed migrations/002.sql
+var secondMigration string
+
 // migrations[i] takes the schema from version i to i+1. A released one never changes.
-var migrations = []string{firstMigration}
+var migrations = []string{firstMigration, secondMigration}
 
 // migrationLock is the advisory lock under which shippers that share a database take turns.
 const migrationLock = 0x736c6f67747261
@@ -49,6 +51,7 @@ func (db *DB) ready(ctx context.Context) (*meta, error) {
 		return nil, err
 	}
 	db.meta.Store(m)
+	db.wakeUpkeep()
 	return m, nil
 }
 
@@ -64,52 +67,65 @@ func (db *DB) prepare(ctx context.Context) (secret string, err error) {
 	if _, unreachable := errors.AsType[*pgconn.ConnectError](err); err == nil || unreachable {
 		return secret, err
 	}
-	err = db.transact(ctx, func(tx *sql.Tx) error {
-		if err := db.migrate(ctx, tx); err != nil {
+	err = db.transact(ctx, func(c change) error {
+		if err := c.migrate(ctx); err != nil {
 			return err
 		}
-		if _, err := tx.ExecContext(ctx, db.dialect.bind(
-			`INSERT INTO checkpoint (one, identity, secret) VALUES (1, ?, ?) ON CONFLICT DO NOTHING`), ulid.Make().String(), rand.Text()); err != nil {
+		first := sqlf(`INSERT INTO checkpoint (one, identity, secret) VALUES (1, ?, ?) ON CONFLICT DO NOTHING`, ulid.Make().String(), rand.Text())
+		if _, err := c.exec(ctx, first); err != nil {
 			return err
 		}
-		return tx.QueryRowContext(ctx, `SELECT secret FROM checkpoint`).Scan(&secret)
+		return c.tx.QueryRowContext(ctx, `SELECT secret FROM checkpoint`).Scan(&secret)
 	})
+	if hasCode(err, insufficientPrivilege) {
+		err = fmt.Errorf("%w; the role needs CREATE on the schema at the first start, and after an upgrade that migrates", err)
+	}
 	return secret, err
 }
+
+var errOlderSchema = errors.New("its schema is that of an earlier release")
 
 // readSecret fails unless the index exists and has this release's schema.
 func (db *DB) readSecret(ctx context.Context) (secret string, err error) {
 	var version int
 	err = db.reader.QueryRowContext(ctx, `SELECT secret, (SELECT COALESCE(MAX(version), 0) FROM slogtrail_migrations) FROM checkpoint`).Scan(&secret, &version)
-	if err == nil && version != len(migrations) {
-		err = fmt.Errorf("its schema has version %d, and this release has %d", version, len(migrations))
+	switch {
+	case err != nil:
+		return "", err
+	case version < len(migrations):
+		return "", errOlderSchema
+	case version > len(migrations):
+		return "", fmt.Errorf("its schema has version %d, and this release has %d", version, len(migrations))
 	}
-	return secret, err
+	return secret, nil
 }
 
-func (db *DB) migrate(ctx context.Context, tx *sql.Tx) error {
-	if db.dialect.postgres {
-		if _, err := tx.ExecContext(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
+func (c change) migrate(ctx context.Context) error {
+	if c.dialect.postgres {
+		if _, err := c.exec(ctx, sqlf(`SELECT pg_advisory_xact_lock(?)`, int64(migrationLock))); err != nil {
 			return err
 		}
 	}
-	if _, err := tx.ExecContext(ctx, `CREATE TABLE IF NOT EXISTS slogtrail_migrations (version INTEGER PRIMARY KEY)`); err != nil {
+	if _, err := c.exec(ctx, sqlf(`CREATE TABLE IF NOT EXISTS slogtrail_migrations (version INTEGER PRIMARY KEY)`)); err != nil {
 		return err
 	}
-	var version int
-	if err := tx.QueryRowContext(ctx, `SELECT COALESCE(MAX(version), 0) FROM slogtrail_migrations`).Scan(&version); err != nil {
+	var found int
+	if err := c.numbers(ctx, sqlf(`SELECT COALESCE(MAX(version), 0) FROM slogtrail_migrations`), &found); err != nil {
 		return err
 	}
-	if version > len(migrations) {
-		return fmt.Errorf("its schema has version %d, and this release knows up to %d", version, len(migrations))
+	if found > len(migrations) {
+		return fmt.Errorf("its schema has version %d, and this release knows up to %d", found, len(migrations))
 	}
-	for ; version < len(migrations); version++ {
-		if _, err := tx.ExecContext(ctx, db.dialect.types.Replace(migrations[version])); err != nil {
-			return fmt.Errorf("migration %d: %w", version+1, err)
+	for version := found + 1; version <= len(migrations); version++ {
+		if _, err := c.ExecContext(ctx, c.dialect.types.Replace(migrations[version-1])); err != nil {
+			return fmt.Errorf("migration %d: %w", version, err)
 		}
-		if _, err := tx.ExecContext(ctx, db.dialect.bind(`INSERT INTO slogtrail_migrations VALUES (?)`), version+1); err != nil {
+		if _, err := c.exec(ctx, sqlf(`INSERT INTO slogtrail_migrations VALUES (?)`, version)); err != nil {
 			return err
 		}
+	}
+	if found == 0 { // a new index has no old rows to wait for
+		return c.dropOldIndexes(ctx, "DROP INDEX")
 	}
 	return nil
 }

@@ -37,6 +37,7 @@ func (db *DB) openPostgres(url string) error {
 	db.dialect = postgres
 	db.writer = sql.OpenDB(primary)
 	db.writer.SetMaxOpenConns(2)
+	db.drafter = sql.OpenDB(primary)
 	db.reader = sql.OpenDB(orElse{primary, connector{url: url, first: first}})
 	return nil
 }
@@ -79,10 +80,15 @@ func (c orElse) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, nil
 }
 
-func lacksATable(err error) bool {
-	const undefinedTable = "42P01"
+// Codes of PostgreSQL's errors.
+const (
+	undefinedTable        = "42P01"
+	insufficientPrivilege = "42501"
+)
+
+func hasCode(err error, code string) bool {
 	failure, ok := errors.AsType[*pgconn.PgError](err)
-	return ok && failure.Code == undefinedTable
+	return ok && failure.Code == code
 }
 
 func (db *DB) probePostgres(ctx context.Context) (answer string, err error) {
@@ -98,12 +104,19 @@ func (db *DB) probePostgres(ctx context.Context) (answer string, err error) {
 	case !exists:
 		return "PostgreSQL " + version + "; the index is yet to be created", nil
 	}
-	if _, err := db.readSecret(ctx); err != nil {
+	_, err = db.readSecret(ctx)
+	switch isOlder := errors.Is(err, errOlderSchema); {
+	case isOlder && !mayCreate:
+		return "", errors.New("the index has to be migrated, and the role may not create tables; grant it CREATE on the schema for the next start")
+	case isOlder:
+		return "PostgreSQL " + version + "; the index is yet to be migrated", nil
+	case err != nil:
 		return "", err
 	}
 	var mayWrite bool
-	err = db.writer.QueryRowContext(ctx, `SELECT has_table_privilege('checkpoint', 'UPDATE') AND bool_and(has_table_privilege(t, p))
-		FROM unnest(ARRAY['events', 'payloads', 'headers']) t, unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) p`).Scan(&mayWrite)
+	err = db.writer.QueryRowContext(ctx, `SELECT has_table_privilege('checkpoint', 'UPDATE') AND has_table_privilege('coverage', 'UPDATE')
+		AND bool_and(has_table_privilege(t, p))
+		FROM unnest(ARRAY['events', 'payloads', 'headers', 'segments', 'terms']) t, unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) p`).Scan(&mayWrite)
 	if err == nil && !mayWrite {
 		err = errors.New("the role may not write the index; grant it SELECT, INSERT, UPDATE and DELETE on its tables")
 	}

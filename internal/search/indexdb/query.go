@@ -2,13 +2,13 @@ package indexdb
 
 import (
 	"context"
-	"database/sql"
-	"encoding/base64"
-	"encoding/binary"
 	"encoding/json"
-	"errors"
+	"slices"
+
+	"github.com/tidwall/gjson"
 
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/segment"
 )
 
 // Page says which of a filter's events to return.
@@ -19,91 +19,101 @@ type Page struct {
 	Payloads      bool
 }
 
-// ErrCursor says that a cursor is not from this index, or from another kind of query.
-var ErrCursor = errors.New("not one that this index gave for this kind of query")
-
-// place is an event's rank: by time and then by arrival, which no two share.
-type place struct{ time, n int64 }
-
-// Kinds of cursor.
-const (
-	newestFirst = "d"
-	oldestFirst = "a"
-	byArrival   = "t"
-)
-
-// cursor is encrypted because n would tell one tenant how much the others log.
-func (m *meta) cursor(kind string, p place) string {
-	plain := binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, uint64(p.time)), uint64(p.n))
-	return base64.RawURLEncoding.EncodeToString(m.cursors.Seal(nil, nil, plain, []byte(kind)))
-}
-
-func (m *meta) place(kind, cursor string) (place, error) {
-	sealed, err := base64.RawURLEncoding.DecodeString(cursor)
-	if err != nil {
-		return place{}, ErrCursor
-	}
-	plain, err := m.cursors.Open(nil, nil, sealed, []byte(kind))
-	if err != nil {
-		return place{}, ErrCursor
-	}
-	return place{int64(binary.BigEndian.Uint64(plain)), int64(binary.BigEndian.Uint64(plain[8:]))}, nil
-}
-
-const wholeEvent = "COALESCE((SELECT payloads.event FROM payloads WHERE payloads.id = events.id), events.event)"
-
 // maxPageBytes ends a page early when its events are large.
 const maxPageBytes = 16 << 20
 
 // List returns a page of events and the cursor of the next, which is "" after the last.
 func (db *DB) List(ctx context.Context, f search.Filter, p Page) (events []json.RawMessage, next string, err error) {
-	m, err := db.ready(ctx)
-	if err != nil {
-		return nil, "", err
-	}
-	kind, beyond, order, body := newestFirst, "<", " ORDER BY time DESC, n DESC", "event"
+	err = db.look(ctx, func(v *view) (err error) {
+		events, next, err = v.list(ctx, f, p)
+		return err
+	})
+	return events, next, err
+}
+
+func (v *view) list(ctx context.Context, f search.Filter, p Page) (events []json.RawMessage, next string, err error) {
+	kind := newestFirst
 	if p.Ascending {
 		kind = oldestFirst
-		beyond = ">"
-		order = " ORDER BY time, n"
 	}
-	if p.Payloads {
-		body = wholeEvent
-	}
-	q := db.selecting("time, n, "+body, f)
+	r := newRanking(p.Ascending, p.Limit+1) // one more tells whether a page follows
 	if p.Cursor != "" {
-		from, err := m.place(kind, p.Cursor)
+		r.cursor, err = v.meta.place(kind, p.Cursor)
 		if err != nil {
 			return nil, "", err
 		}
-		q.add(" AND (time, n) "+beyond+" (?, ?)", from.time, from.n)
 	}
-	events = []json.RawMessage{}
-	var last place
-	size := 0
-	err = db.each(ctx, q.add(order+" LIMIT ? OFFSET ?", p.Limit+1, p.Offset), func(rows *sql.Rows) error {
-		if len(events) == p.Limit || size > maxPageBytes {
-			next = m.cursor(kind, last)
-			return errEnough
-		}
-		var event []byte
-		err := rows.Scan(&last.time, &last.n, &event)
-		events = append(events, event)
-		size += len(event)
-		return err
-	})
-	if errors.Is(err, errEnough) {
-		err = nil
+	isLeft, err := v.skip(ctx, f, r, p.Offset)
+	if err == nil && isLeft {
+		err = v.find(ctx, f, r)
+	}
+	if err != nil {
+		return nil, "", err
+	}
+	events, done, err := v.read(ctx, r.best[:min(len(r.best), p.Limit)], p.Payloads)
+	if done > 0 && done < len(r.best) {
+		next = v.meta.cursor(kind, r.best[done-1])
 	}
 	return events, next, err
 }
 
-var errEnough = errors.New("the page is full")
+// skip moves the ranking's cursor past some matches, and reports whether there were that many.
+func (v *view) skip(ctx context.Context, f search.Filter, r *ranking, matches int) (bool, error) {
+	const atOnce = 100_000 // so that a large offset takes no more memory than a small one
+	for ; matches > 0; matches -= atOnce {
+		step := &ranking{ascending: r.ascending, limit: min(matches, atOnce), cursor: r.cursor}
+		if err := v.find(ctx, f, step); err != nil || len(step.best) < step.limit {
+			return false, err
+		}
+		r.cursor = step.best[step.limit-1]
+	}
+	return true, nil
+}
+
+// read returns the events at the places, or at as many of the first as fit a page. It says how many places that is.
+func (v *view) read(ctx context.Context, places []segment.Place, withPayload bool) (events []json.RawMessage, done int, err error) {
+	const atOnce = 100
+	events = []json.RawMessage{}
+	size := 0
+	for step := range slices.Chunk(places, atOnce) {
+		numbers := make([]int64, len(step))
+		for i, p := range step {
+			numbers[i] = p.N
+		}
+		found := make(map[int64]string, len(step))
+		if err := v.eachEvent(ctx, numbers, withPayload, func(n int64, event string) { found[n] = event }); err != nil {
+			return nil, 0, err
+		}
+		for _, n := range numbers {
+			if size > maxPageBytes {
+				return events, done, nil
+			}
+			done++
+			if event, ok := found[n]; ok { // else someone has deleted the row by hand
+				events = append(events, json.RawMessage(event))
+				size += len(event)
+			}
+		}
+	}
+	return events, done, nil
+}
 
 // Get returns an event with its payload, or nil if the filter has none with that id.
+// Of several services' events with one id, it is the one that came first.
 func (db *DB) Get(ctx context.Context, id string, f search.Filter) (event []byte, err error) {
-	q := db.where(sqlf("SELECT "+wholeEvent+" FROM events"), &f).add(" AND id = ?", search.Clean(id))
-	err = db.each(ctx, q, func(rows *sql.Rows) error { return rows.Scan(&event) })
+	id, key := search.Clean(id), plainKey(id) // in the first version, the key was the former
+	q := sqlf("SELECT time, n, "+wholeEvent+" FROM events WHERE id = ? OR id >= ? AND id < ?", id, key, key+afterSeparator)
+	err = db.look(ctx, func(v *view) error {
+		var first int64
+		return v.eachRow(ctx, q, func(p segment.Place, whole string) error {
+			isFirst := event == nil || p.N < first
+			if isFirst && search.Clean(gjson.Get(whole, "id").Str) == id && f.Covers(p.Time) && f.Match(search.RowOf(whole)) {
+				event = []byte(whole)
+				first = p.N
+			}
+			return nil
+		})
+	})
 	return event, err
 }
 
@@ -117,28 +127,25 @@ type Arrival struct {
 // the cursor to go on from, and whether more are waiting. An empty cursor is now.
 func (db *DB) Tail(ctx context.Context, f search.Filter, cursor string) (arrivals []Arrival, next string, more bool, err error) {
 	const step = 500
-	newest, err := db.number(ctx, sqlf("SELECT COALESCE(MAX(n), 0) FROM events"))
-	if err != nil {
-		return nil, "", false, err
-	}
-	m, from := db.meta.Load(), place{n: newest}
-	if cursor != "" {
-		from, err = m.place(byArrival, cursor)
-		if err != nil {
-			return nil, "", false, err
+	err = db.look(ctx, func(v *view) (err error) {
+		from := segment.Place{N: v.coverage.newest}
+		if cursor != "" {
+			from, err = v.meta.place(byArrival, cursor)
+			if err != nil {
+				return err
+			}
 		}
-	}
-	q := db.where(sqlf("SELECT n, event"+db.dialect.from("")), &f).add(" AND n > ? AND n <= ? ORDER BY n LIMIT ?", from.n, newest, step)
-	err = db.each(ctx, q, func(rows *sql.Rows) error {
-		var a Arrival
-		err := rows.Scan(&from.n, &a.Event)
-		a.Cursor = m.cursor(byArrival, from)
-		arrivals = append(arrivals, a)
+		q := sqlf("SELECT time, n, "+bodyColumn(f.ReadsPayload)+" FROM events WHERE n > ? ORDER BY n LIMIT ?", from.N, step)
+		err = v.eachRow(ctx, q, func(p segment.Place, event string) error {
+			from.N = p.N
+			if row := search.RowOf(event); f.Covers(p.Time) && f.Match(row) {
+				arrivals = append(arrivals, Arrival{v.meta.cursor(byArrival, from), []byte(row.Light)})
+			}
+			return nil
+		})
+		next = v.meta.cursor(byArrival, from)
+		more = from.N < v.coverage.newest
 		return err
 	})
-	more = len(arrivals) == step
-	if !more {
-		from.n = max(from.n, newest)
-	}
-	return arrivals, m.cursor(byArrival, from), more, err
+	return arrivals, next, more, err
 }

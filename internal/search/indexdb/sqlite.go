@@ -38,7 +38,7 @@ func (db *DB) openSQLite(path string, own bool) (err error) {
 		return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}).String()
 	}
 	db.writer, err = sql.Open("sqlite", source(
-		"auto_vacuum(incremental)", "journal_mode(wal)", "synchronous(full)", "cache_size(-32768)",
+		"auto_vacuum(incremental)", "journal_mode(wal)", "synchronous(full)", "cache_size(-8192)",
 		"wal_autocheckpoint(8192)", "journal_size_limit(33554432)", "temp_store(memory)",
 	))
 	if err != nil {
@@ -46,6 +46,10 @@ func (db *DB) openSQLite(path string, own bool) (err error) {
 	}
 	db.writer.SetMaxOpenConns(1)
 	db.reader, err = sql.Open("sqlite", source("query_only(true)"))
+	if err != nil {
+		return err
+	}
+	db.drafter, err = sql.Open("sqlite", source("query_only(true)"))
 	return err
 }
 

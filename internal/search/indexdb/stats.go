@@ -1,25 +1,26 @@
 package indexdb
 
 import (
+	"cmp"
 	"context"
-	"database/sql"
+	"maps"
 	"math"
-	"reflect"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/search"
+	"github.com/slogtrail/slogtrail/internal/search/segment"
 )
 
-// Stats is counts over time, and the most frequent actions and subjects.
+// Stats is counts over time, and the most frequent actions, subjects and addresses.
 type Stats struct {
 	Total         int64    `json:"total"`
 	BucketSeconds int64    `json:"bucketSeconds"`
 	Buckets       []Bucket `json:"buckets"`
 	TopActions    []Count  `json:"topActions"`
 	TopSubjects   []Count  `json:"topSubjects"`
+	TopAddresses  []Count  `json:"topAddresses"`
 }
 
 // Bucket counts the events from Time on, by outcome.
@@ -33,12 +34,12 @@ type Bucket struct {
 // Count is how often a value occurs.
 type Count struct {
 	Value string `json:"value"`
+	// Label is the latest that the counted events give a subject.
+	Label string `json:"label,omitempty"`
 	Count int64  `json:"count"`
 }
 
 const maxBuckets = 100
-
-var outcomes = []string{event.Success, event.Failure, event.Denied}
 
 // bucketWidth returns the narrowest round width, in seconds, that covers a span.
 func bucketWidth(seconds int64) int64 {
@@ -55,120 +56,177 @@ func bucketWidth(seconds int64) int64 {
 
 // Stats counts the filter's events, with the top entries of each list.
 func (db *DB) Stats(ctx context.Context, f search.Filter, top int) (*Stats, error) {
-	s := &Stats{BucketSeconds: 1, Buckets: []Bucket{}, TopActions: []Count{}, TopSubjects: []Count{}}
-	first, last, err := db.span(ctx, f)
-	if err != nil || first > last {
-		return s, err
-	}
-	s.BucketSeconds = bucketWidth((last - first) / int64(time.Second))
-	width := s.BucketSeconds * int64(time.Second)
-	origin := first / width
-	for i := origin; i <= last/width; i++ {
-		s.Buckets = append(s.Buckets, Bucket{Time: time.Unix(i*s.BucketSeconds, 0).UTC()})
-	}
-	add := func(bucket int64, outcome string, n int64) {
-		s.Total += n
-		if bucket >= origin && bucket <= last/width { // else it arrived after the span was read
-			b := &s.Buckets[bucket-origin]
-			if at := slices.Index(outcomes, outcome); at >= 0 {
-				*[...]*int64{&b.Success, &b.Failure, &b.Denied}[at] += n
-			}
+	s := &Stats{BucketSeconds: 1, Buckets: []Bucket{}, TopActions: []Count{}, TopSubjects: []Count{}, TopAddresses: []Count{}}
+	return s, db.look(ctx, func(v *view) error {
+		first, last, err := v.span(ctx, f)
+		if err != nil || first > last {
+			return err
 		}
-	}
-	if onlyTimeAndOutcome(f) {
-		err = db.countRanges(ctx, f, first, last, width, add)
-	} else {
-		err = db.countRows(ctx, f, width, add)
-	}
-	if err != nil || top == 0 {
-		return s, err
-	}
-	s.TopActions, err = db.top(ctx, f, search.Action, top, s.Total)
-	if err != nil {
-		return s, err
-	}
-	s.TopSubjects, err = db.top(ctx, f, search.SubjectID, top, s.Total)
-	return s, err
+		s.makeBuckets(first, last)
+		if top == 0 {
+			return v.count(ctx, f, s, nil)
+		}
+		tallies := map[search.Kind]*tally{search.Action: newTally(tallySize), search.SubjectID: newTally(tallySize), search.IP: newTally(tallySize)}
+		if err := v.countExactly(ctx, f, s, tallies); err != nil {
+			return err
+		}
+		s.TopActions = tallies[search.Action].top(top)
+		s.TopSubjects = tallies[search.SubjectID].top(top)
+		s.TopAddresses = tallies[search.IP].top(top)
+		for i, c := range s.TopAddresses {
+			s.TopAddresses[i].Value = search.AddressOf(c.Value)
+		}
+		return v.label(ctx, f, s.TopSubjects)
+	})
 }
 
-// span returns the times that the buckets cover: the filter's, or those of its events.
-func (db *DB) span(ctx context.Context, f search.Filter) (first, last int64, err error) {
-	edge := func(order string, none int64) (int64, error) {
-		err := db.each(ctx, db.selecting("time", f).add(order+" LIMIT 1"), func(rows *sql.Rows) error { return rows.Scan(&none) })
-		return none, err
+// span returns the times that the buckets cover: the filter's, or those of its events. If there are none, first is after last.
+func (v *view) span(ctx context.Context, f search.Filter) (first, last int64, err error) {
+	edge := func(ascending bool, none int64) (int64, error) {
+		r := newRanking(ascending, 1)
+		if err := v.find(ctx, f, r); err != nil || len(r.best) == 0 {
+			return none, err
+		}
+		return r.best[0].Time, nil
 	}
 	first = search.Nanos(f.Since)
 	if f.Since.IsZero() {
-		first, err = edge(" ORDER BY time", math.MaxInt64)
-		if err != nil {
-			return 0, 0, err
+		first, err = edge(true, math.MaxInt64)
+		if err != nil || first == math.MaxInt64 {
+			return first, 0, err
 		}
 	}
 	if !f.Until.IsZero() {
 		return first, search.Nanos(f.Until) - 1, nil
 	}
-	last, err = edge(" ORDER BY time DESC", -1)
-	if !f.Since.IsZero() {
-		last = max(last, time.Now().UnixNano())
+	now := time.Now()
+	if !f.Since.IsZero() && f.Since.Before(now) { // the buckets reach until now, so only a later event matters
+		f.Since = now
+		last, err = edge(false, now.UnixNano())
+		return first, last, err
 	}
+	last, err = edge(false, -1)
 	return first, last, err
 }
 
-func onlyTimeAndOutcome(f search.Filter) bool {
-	f.Since = time.Time{}
-	f.Until = time.Time{}
-	f.Any[search.Outcome] = nil
-	return reflect.ValueOf(f).IsZero()
+func (s *Stats) makeBuckets(first, last int64) {
+	s.BucketSeconds = bucketWidth((last - first) / int64(time.Second))
+	width := s.BucketSeconds * int64(time.Second)
+	for i := first / width; i <= last/width; i++ {
+		s.Buckets = append(s.Buckets, Bucket{Time: time.Unix(i*s.BucketSeconds, 0).UTC()})
+	}
 }
 
-// countRanges counts stretches of the outcome index. It reads no row and sorts nothing.
-func (db *DB) countRanges(ctx context.Context, f search.Filter, first, last, width int64, add func(int64, string, int64)) error {
-	for _, outcome := range outcomes {
-		if asked := f.Any[search.Outcome]; asked != nil && !slices.Contains(asked, outcome) {
-			continue
+// counter returns a function that counts an event with the given outcome, by its time.
+func (s *Stats) counter(outcome string) func(nanos int64) {
+	origin, width := s.Buckets[0].Time.UnixNano(), s.BucketSeconds*int64(time.Second)
+	return func(nanos int64) {
+		s.Total++
+		switch b := &s.Buckets[(nanos-origin)/width]; outcome {
+		case event.Success:
+			b.Success++
+		case event.Failure:
+			b.Failure++
+		case event.Denied:
+			b.Denied++
 		}
-		q, joint := new(statement), ""
-		for start := first / width * width; start <= last && start >= 0; start += width {
-			q.add(joint+"SELECT CAST(? AS BIGINT), COUNT(*)"+db.dialect.from("outcome")+" WHERE outcome = ? AND time BETWEEN ? AND ?",
-				start/width, outcome, max(start, first), start+min(width-1, last-start))
-			joint = " UNION ALL "
-		}
-		if err := db.each(ctx, q, func(rows *sql.Rows) error {
-			var bucket, n int64
-			err := rows.Scan(&bucket, &n)
-			add(bucket, outcome, n)
+	}
+}
+
+// countExactly counts a second time for the tallies that have had too many values.
+func (v *view) countExactly(ctx context.Context, f search.Filter, s *Stats, tallies map[search.Kind]*tally) error {
+	if err := v.count(ctx, f, s, tallies); err != nil {
+		return err
+	}
+	again := maps.Clone(tallies)
+	maps.DeleteFunc(again, func(_ search.Kind, t *tally) bool { return !t.isLowered })
+	if len(again) == 0 {
+		return nil
+	}
+	for _, t := range again {
+		t.close()
+	}
+	discarded := &Stats{BucketSeconds: s.BucketSeconds, Buckets: slices.Clone(s.Buckets)}
+	return v.count(ctx, f, discarded, again)
+}
+
+// count adds each of the filter's events to its bucket and to the tallies.
+func (v *view) count(ctx context.Context, f search.Filter, s *Stats, tallies map[search.Kind]*tally) error {
+	heads, err := v.segments(ctx, f)
+	if err != nil {
+		return err
+	}
+	for some := range slices.Chunk(heads, segmentsAtOnce) {
+		if err := v.countSegments(ctx, f, some, s, tallies); err != nil {
 			return err
-		}); err != nil {
+		}
+	}
+	countRow := func(p segment.Place, event string) error {
+		if row := search.RowOf(event); f.Match(row) {
+			s.counter(row.Outcome)(p.Time)
+			for kind, t := range tallies {
+				if value := row.Value(kind); value != "" {
+					t.add([]byte(value), 1)
+				}
+			}
+		}
+		return nil
+	}
+	newest, old := v.rowsWithoutSegment(f)
+	if err := v.eachRow(ctx, newest, countRow); err != nil {
+		return err
+	}
+	return v.eachRow(ctx, old, countRow)
+}
+
+func (v *view) countSegments(ctx context.Context, f search.Filter, heads []segmentHead, s *Stats, tallies map[search.Kind]*tally) error {
+	group, err := v.match(ctx, f, heads)
+	if err != nil {
+		return err
+	}
+	for _, h := range group {
+		doubtful := h.maybe
+		doubtful.Remove(&h.sure)
+		if err := v.settle(ctx, f, h, slices.Collect(doubtful.Ascending())); err != nil {
+			return err
+		}
+	}
+	// Every event has exactly one outcome.
+	err = v.eachTerm(ctx, group, search.AllOf(search.Outcome), func(i int, outcome []byte, events segment.Ordinals) {
+		count := s.counter(string(outcome))
+		for ordinal := range events.All() {
+			if group[i].sure.Has(ordinal) {
+				count(group[i].places[ordinal].Time)
+			}
+		}
+	})
+	if err != nil {
+		return err
+	}
+	for kind, t := range tallies {
+		err := v.eachTerm(ctx, group, search.AllOf(kind), func(i int, value []byte, events segment.Ordinals) {
+			if n := group[i].sure.Count(events); n > 0 {
+				t.add(value, n)
+			}
+		})
+		if err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (db *DB) countRows(ctx context.Context, f search.Filter, width int64, add func(int64, string, int64)) error {
-	q := db.selecting("time / "+strconv.FormatInt(width, 10)+", outcome, COUNT(*)", f).add(" GROUP BY 1, 2")
-	return db.each(ctx, q, func(rows *sql.Rows) error {
-		var bucket, n int64
-		var outcome string
-		err := rows.Scan(&bucket, &outcome, &n)
-		add(bucket, outcome, n)
-		return err
-	})
-}
-
-func (db *DB) top(ctx context.Context, f search.Filter, c search.Column, limit int, total int64) ([]Count, error) {
-	what := c.String() + ", COUNT(*)"
-	q := db.selecting(what, f)
-	// For many events, reading the column's whole index beats sorting their rows.
-	if total > 50_000 && onlyTimeAndOutcome(f) && f.Any[search.Outcome] == nil {
-		q = db.where(sqlf("SELECT "+what+db.dialect.from(c.String())), &f)
+// label takes each subject's label from the latest of its matches that has one, among the last few.
+func (v *view) label(ctx context.Context, f search.Filter, subjects []Count) error {
+	const lastFew = 10
+	for i, subject := range subjects {
+		events, _, err := v.list(ctx, f.With(search.SubjectID, subject.Value), Page{Limit: lastFew})
+		if err != nil {
+			return err
+		}
+		for _, e := range slices.Backward(events) {
+			subjects[i].Label = cmp.Or(search.RowOf(string(e)).SubjectLabel, subjects[i].Label)
+		}
 	}
-	counts := []Count{}
-	err := db.each(ctx, q.add(" AND "+c.String()+" IS NOT NULL GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT ?", limit), func(rows *sql.Rows) error {
-		var c Count
-		err := rows.Scan(&c.Value, &c.Count)
-		counts = append(counts, c)
-		return err
-	})
-	return counts, err
+	return nil
 }

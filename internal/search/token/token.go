@@ -4,7 +4,6 @@ package token
 import (
 	"crypto/rand"
 	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -40,7 +39,7 @@ type Token struct {
 	SHA256    string    `json:"sha256,omitempty"`
 }
 
-// Dir is a data directory. Its files are read at each use, so a change counts at once.
+// Dir is a data directory.
 type Dir string
 
 func (d Dir) path(file string) string { return filepath.Join(string(d), file) }
@@ -82,14 +81,19 @@ type list struct {
 }
 
 func (d Dir) read() ([]Token, error) {
-	var l list
 	text, err := os.ReadFile(d.path(listFile))
 	if errors.Is(err, os.ErrNotExist) {
 		return nil, nil
 	}
-	if err == nil {
-		err = json.Unmarshal(text, &l)
+	if err != nil {
+		return nil, err
 	}
+	return d.parse(text)
+}
+
+func (d Dir) parse(text []byte) ([]Token, error) {
+	var l list
+	err := json.Unmarshal(text, &l)
 	if err == nil && l.V != version {
 		err = fmt.Errorf("format version %d is not one that this release reads", l.V)
 	}
@@ -123,23 +127,19 @@ func (d Dir) edit(change func([]Token) ([]Token, error)) error {
 // List returns every token, that of admin.token first. With an error, it returns those that could be read.
 func (d Dir) List() ([]Token, error) {
 	tokens, err := d.read()
-	secret, adminErr := d.Admin()
-	if info, statErr := os.Stat(d.path(adminFile)); adminErr == nil && statErr == nil {
-		tokens = slices.Insert(tokens, 0, Token{ID: AdminID, Name: adminFile, Created: info.ModTime().UTC().Truncate(time.Second), SHA256: hash(secret)})
+	if admin, ok := d.adminToken(); ok {
+		tokens = slices.Insert(tokens, 0, admin)
 	}
 	return tokens, err
 }
 
-// Find returns the token with the given secret, or nil.
-func (d Dir) Find(secret string) (*Token, error) {
-	tokens, err := d.List()
-	sum := []byte(hash(secret))
-	for _, t := range tokens {
-		if subtle.ConstantTimeCompare(sum, []byte(t.SHA256)) == 1 {
-			return &t, nil
-		}
+func (d Dir) adminToken() (Token, bool) {
+	secret, err := d.Admin()
+	info, statErr := os.Stat(d.path(adminFile))
+	if err != nil || statErr != nil {
+		return Token{}, false
 	}
-	return nil, err
+	return Token{ID: AdminID, Name: adminFile, Created: info.ModTime().UTC().Truncate(time.Second), SHA256: hash(secret)}, true
 }
 
 // CheckText reports whether a name or a workspace is fit for a token. The index

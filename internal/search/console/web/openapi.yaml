@@ -3,8 +3,9 @@ info:
   title: slogtrail search API
   version: "1"
   description: >-
-    Filters combine with AND; a filter that compares one value may be repeated, for OR. A token that is limited to a
-    workspace sees only that one's events, on every route. A bad or unknown parameter is a 400 that names it.
+    Filters combine with AND; any but since, until and violations may be repeated, for OR. With "not." before its name, a
+    filter excludes what it would find. A token that is limited to a workspace sees only that one's events, on every route.
+    A bad or unknown parameter is a 400 that names it, and so is a time range that is empty.
 security:
   - token: []
 paths:
@@ -31,6 +32,12 @@ paths:
         - $ref: "#/components/parameters/violations"
         - $ref: "#/components/parameters/header"
         - $ref: "#/components/parameters/q"
+        - $ref: "#/components/parameters/word"
+        - $ref: "#/components/parameters/user"
+        - $ref: "#/components/parameters/ip"
+        - $ref: "#/components/parameters/traceId"
+        - $ref: "#/components/parameters/targetType"
+        - $ref: "#/components/parameters/named"
         - $ref: "#/components/parameters/orderAsc"
         - {name: limit, in: query, description: More than 500 means 500., schema: {type: integer, minimum: 0, default: 50}}
         - {name: offset, in: query, schema: {type: integer, minimum: 0, default: 0}}
@@ -47,6 +54,7 @@ paths:
       summary: One event, with its payload.
       parameters:
         - {name: id, in: path, required: true, schema: {type: string}}
+        - {name: service, in: query, description: "Whose event, if several services have used the id. The default is the first to arrive.", schema: {type: string}}
       responses:
         "200":
           description: The event.
@@ -61,7 +69,7 @@ paths:
         - {name: requestId, in: path, required: true, schema: {type: string}}
       responses:
         "200":
-          description: Within a run the order is that of seq; between runs, that of time.
+          description: One replica's events of one run are in the order of seq, and all else in that of time.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Trace"}
@@ -89,11 +97,19 @@ paths:
         - $ref: "#/components/parameters/violations"
         - $ref: "#/components/parameters/header"
         - $ref: "#/components/parameters/q"
+        - $ref: "#/components/parameters/word"
+        - $ref: "#/components/parameters/user"
+        - $ref: "#/components/parameters/ip"
+        - $ref: "#/components/parameters/traceId"
+        - $ref: "#/components/parameters/targetType"
+        - $ref: "#/components/parameters/named"
         - $ref: "#/components/parameters/orderAsc"
-        - {name: format, in: query, schema: {type: string, enum: [ndjson, csv], default: ndjson}}
+        - {name: format, in: query, schema: {type: string, enum: [ndjson, csv, excel], default: ndjson}}
       responses:
         "200":
-          description: NDJSON has each event as it was published. In CSV a cell that could be a formula starts with an apostrophe.
+          description: >-
+            NDJSON has each event as it was published. In CSV a cell that could be a formula starts with an apostrophe.
+            The format excel is CSV with a byte-order mark, and an apostrophe also before an id that Excel would change.
           content:
             application/x-ndjson: {}
             text/csv: {}
@@ -121,6 +137,12 @@ paths:
         - $ref: "#/components/parameters/violations"
         - $ref: "#/components/parameters/header"
         - $ref: "#/components/parameters/q"
+        - $ref: "#/components/parameters/word"
+        - $ref: "#/components/parameters/user"
+        - $ref: "#/components/parameters/ip"
+        - $ref: "#/components/parameters/traceId"
+        - $ref: "#/components/parameters/targetType"
+        - $ref: "#/components/parameters/named"
         - {name: Last-Event-ID, in: header, description: Resume after the message with this id., schema: {type: string}}
       responses:
         "200":
@@ -130,7 +152,7 @@ paths:
         default: {$ref: "#/components/responses/Error"}
   /v1/stats:
     get:
-      summary: Counts over time by outcome, and the most frequent actions and subjects.
+      summary: Counts over time by outcome, and the most frequent actions, subjects and addresses.
       parameters:
         - $ref: "#/components/parameters/since"
         - $ref: "#/components/parameters/until"
@@ -151,13 +173,32 @@ paths:
         - $ref: "#/components/parameters/violations"
         - $ref: "#/components/parameters/header"
         - $ref: "#/components/parameters/q"
-        - {name: top, in: query, description: The length of the two lists; 0 is fastest., schema: {type: integer, minimum: 0, maximum: 50, default: 10}}
+        - $ref: "#/components/parameters/word"
+        - $ref: "#/components/parameters/user"
+        - $ref: "#/components/parameters/ip"
+        - $ref: "#/components/parameters/traceId"
+        - $ref: "#/components/parameters/targetType"
+        - $ref: "#/components/parameters/named"
+        - {name: top, in: query, description: The length of the three lists; 0 is fastest., schema: {type: integer, minimum: 0, maximum: 50, default: 10}}
       responses:
         "200":
           description: About a hundred buckets at most, of a round width.
           content:
             application/json:
               schema: {$ref: "#/components/schemas/Stats"}
+        default: {$ref: "#/components/responses/Error"}
+  /v1/integrity:
+    get:
+      summary: The archives' latest verifications, and the gaps that reach into a time range.
+      parameters:
+        - $ref: "#/components/parameters/since"
+        - $ref: "#/components/parameters/until"
+      responses:
+        "200":
+          description: A limited token gets only times and verdicts, and only the gaps that concern the index.
+          content:
+            application/json:
+              schema: {$ref: "#/components/schemas/Integrity"}
         default: {$ref: "#/components/responses/Error"}
   /v1/status:
     get:
@@ -191,7 +232,21 @@ components:
     status: {name: status, in: query, schema: {type: string}, description: "http.status, such as 403, or a class such as 5xx. Several, with commas."}
     violations: {name: violations, in: query, schema: {type: boolean}, description: "Whether the event has violations."}
     header: {name: header, in: query, schema: {type: string}, description: "A captured header of the request or the response, as NAME or NAME:VALUE."}
-    q: {name: q, in: query, schema: {type: string}, description: "Text anywhere in the event's JSON but its payload. The case of ASCII letters does not matter."}
+    q: {name: q, in: query, schema: {type: string}, description: "Any part of the event's JSON but its payload, in any case. It reads each event that the other filters leave."}
+    word: {name: word, in: query, schema: {type: string}, description: "A whole word or id in any value but the payload, time and seq, in any case. Several, with spaces, must all occur."}
+    user: {name: user, in: query, schema: {type: string}, description: "The id or the label of the subject, or of its impersonator."}
+    ip: {name: ip, in: query, schema: {type: string}, description: "http.ip: an address or a CIDR range, IPv4 or IPv6. Several, with commas."}
+    traceId: {name: traceId, in: query, schema: {type: string}, description: "traceId"}
+    targetType: {name: targetType, in: query, schema: {type: string}, description: "target.type"}
+    named:
+      name: named
+      in: query
+      style: form
+      explode: true
+      description: >-
+        Each key is a parameter of its own. details.NAME is a detail, also within a list or on either side of a change.
+        field.PATH is any value of the event, such as field.subject.role. not.FILTER is the opposite of any filter.
+      schema: {type: object, propertyNames: {pattern: '^(details|field|not)\..'}, additionalProperties: {type: string}}
     orderAsc: {name: orderAsc, in: query, schema: {type: boolean, default: false}, description: Oldest first.}
   responses:
     Error:
@@ -236,7 +291,7 @@ components:
     Stats:
       type: object
       additionalProperties: false
-      required: [total, bucketSeconds, buckets, topActions, topSubjects]
+      required: [total, bucketSeconds, buckets, topActions, topSubjects, topAddresses]
       properties:
         total: {type: integer}
         bucketSeconds: {type: integer}
@@ -252,6 +307,7 @@ components:
               denied: {type: integer}
         topActions: {$ref: "#/components/schemas/Counts"}
         topSubjects: {$ref: "#/components/schemas/Counts"}
+        topAddresses: {$ref: "#/components/schemas/Counts"}
     Counts:
       type: array
       items:
@@ -259,7 +315,40 @@ components:
         additionalProperties: false
         properties:
           value: {type: string}
+          label: {type: string, description: "A subject's label, from its last ten matches."}
           count: {type: integer}
+    Integrity:
+      type: object
+      additionalProperties: false
+      required: [verified, gaps]
+      properties:
+        verified:
+          type: [array, "null"]
+          description: Each archive that has been verified; null while NATS cannot be asked.
+          items:
+            type: object
+            additionalProperties: false
+            properties:
+              time: {type: string, format: date-time}
+              intact: {type: boolean}
+              sink: {type: string}
+              problem: {type: string}
+        gaps:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            properties:
+              since: {type: string, format: date-time, description: Absent if it is not known how far back the loss reaches}
+              until: {type: string, format: date-time}
+              id: {type: string, description: Of the audit.gap event}
+              service: {type: string}
+              reason: {type: string}
+              count: {type: integer}
+              sink: {type: string, description: Set if only this sink lacks the events}
+        truncated: {type: boolean, description: "Over 100 gaps were recorded in the range, or after it"}
+        keptSince: {type: string, format: date-time, description: "Where the index's retention ends, if since or until is before that"}
+        behindSeconds: {type: number, description: The age of the oldest event that the index has yet to take}
     Status:
       type: object
       additionalProperties: false
