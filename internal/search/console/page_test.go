@@ -101,10 +101,11 @@ func incident(run *Run) (events []string) {
 			e.Time = now.Add(-time.Duration(random.Int64N(int64(12*time.Hour))+random.Int64N(int64(12*time.Hour))) - time.Minute)
 			e.Subject = schema.Subject{Type: "oidc", ID: fmt.Sprint("u-", user), Label: fmt.Sprintf("user%d@example.com", user)}
 			e.WorkspaceID, e.ReplicaID, e.RequestID = []string{"acme", "globex"}[user%2], fmt.Sprint("api-", 1+i%2), fmt.Sprint("r-", i)
-			e.Details = map[string]any{"scheme": "oidc"}
+			e.Details, e.HTTP.IP = map[string]any{"scheme": "oidc"}, fmt.Sprint("198.51.100.", 10*user)
 			switch kind := random.IntN(12); {
 			case i < 97:
 				e.Time, e.Action, e.Outcome = now.Add(-4*time.Hour+time.Duration(random.Int64N(int64(40*time.Minute)))), "auth.reject", schema.Denied
+				e.HTTP.IP = "203.0.113.9"
 				e.Subject, e.WorkspaceID, e.Details = schema.Subject{Type: "anonymous"}, "", map[string]any{"fingerprint": schema.FingerprintOf(e.ID)}
 			case kind == 0:
 				e.Action, e.Outcome, e.Details, e.HTTP = "http.request", schema.Failure, nil, schema.HTTP{Method: "POST", Path: "/invoices", Status: 502}
@@ -144,7 +145,7 @@ func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 	f.add(incident(f.run)...)
 	b.do(chromedp.Navigate(f.url + "/?since=7d"))
 	b.awaitRows(100)
-	b.awaitText("overview", "900 events", "97 denied", "tool.invoke", "u-1")
+	b.awaitText("overview", "900 events", "97 denied", "tool.invoke", "user1@example.com")
 	b.awaitText("health", "Sinks OK")
 	b.click("#earlier")
 	b.awaitRows(200)
@@ -186,7 +187,7 @@ func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 	b.click("[data-format=csv]")
 	Eventually(t, "the whole result is saved", func() bool {
 		text, _ := os.ReadFile(filepath.Join(downloads, "audit.csv"))
-		return len(Lines(string(text))) == 1+97
+		return len(Lines(string(text))) == 1+97 && strings.HasPrefix(string(text), "\ufefftime,")
 	})
 
 	b.do(chromedp.Navigate(f.url + "/?subject=late"))
@@ -208,6 +209,17 @@ func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 	b.awaitText("overview", "tool.invoke")
 	Equal(t, "sideways scrolling on a phone", b.eval("[document.documentElement, document.querySelector('main')].some((n) => n.scrollWidth > n.clientWidth)"), "false")
 	b.shoot("phone")
+}
+
+func TestInteropARequestsTimesCountFromItsEarliestEvent(t *testing.T) {
+	b, f, start := newTab(t), newFixture(t, true), time.Now().Truncate(time.Second)
+	step := func(second time.Duration) string {
+		return f.run.Next(func(e *schema.Event) { e.RequestID, e.Time = "r", start.Add(second*time.Second) })
+	}
+	f.add(step(3), step(1)) // the clock stepped back
+	b.do(chromedp.Navigate(f.url + "/?request=r"))
+	b.awaitText("panel", "within 2 s")
+	Equal(t, "offsets", b.eval("[...panel.querySelectorAll('.offset')].map((n) => n.innerText)"), "+2 s,+0 ms")
 }
 
 func TestInteropEventTextIsOnlyEverText(t *testing.T) {

@@ -36,7 +36,7 @@ export async function get(path, params, signal) {
 }
 
 export async function download(params, format) {
-  const response = await request('export', [...params, ['format', format]]);
+  const response = await request('export', [...params, ['format', format === 'csv' ? 'excel' : format]]);
   const blob = await response.blob().catch(() => {
     throw new Error('The download was broken off, so nothing was saved. Try again.');
   });

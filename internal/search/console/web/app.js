@@ -2,9 +2,10 @@
 
 import { download, get, session, tail } from './api.js';
 import { eventView } from './detail.js';
-import { $, el, visible } from './dom.js';
+import { $, el, visible, zone } from './dom.js';
 import { setUpFilters, showFilters } from './filters.js';
 import { healthView, refreshHealth } from './health.js';
+import { loadIntegrity } from './integrity.js';
 import { requestView } from './lanes.js';
 import { loadOverview, setUpOverview } from './overview.js';
 import { closePanel, current, filters, onChange, openPanel } from './state.js';
@@ -19,7 +20,7 @@ function restart(job) {
 }
 
 let shownFilters = null;
-let shownEvent = null;
+let shownEvent = null; // the URL's parameters when an event was last open
 let live = false;
 let overviewStale = false;
 
@@ -31,6 +32,11 @@ function notify(error) {
   $('notice').replaceChildren(el('span', {}, error.message, error.status === 400 && '.', advice));
 }
 
+function refreshOverview() {
+  loadOverview(restart('overview')).catch(notify);
+  loadIntegrity(restart('integrity'));
+}
+
 function search() {
   const signal = restart('search');
   const load = () => {
@@ -39,7 +45,7 @@ function search() {
       if (error.status !== 401 && error.name !== 'AbortError') showApp();
       notify(error);
     });
-    loadOverview(restart('overview')).catch(notify);
+    refreshOverview();
   };
   notify(null);
   if (!live) return load();
@@ -61,7 +67,7 @@ async function showPanel() {
   markOpenRow();
   $('panel').hidden = !event && !request && !params.get('sinks');
   if ($('panel').hidden) return focusRow(shownEvent);
-  shownEvent = event ?? shownEvent;
+  if (event) shownEvent = params;
   const show = (title, nodes) => {
     $('panel-title').textContent = visible(title);
     $('panel-body').replaceChildren(...nodes.filter(Boolean));
@@ -70,7 +76,7 @@ async function showPanel() {
   if (!document.activeElement.closest('#rows')) $('panel').focus();
   try {
     if (event) {
-      const e = await get(`events/${encodeURIComponent(event)}`, [], signal);
+      const e = await get(`events/${encodeURIComponent(event)}`, [['service', params.get('eventService') ?? '']], signal);
       show(e.action, eventView(e));
     } else if (request) {
       show(`Request ${request}`, requestView(await get(`requests/${encodeURIComponent(request)}`, [], signal)));
@@ -125,6 +131,18 @@ function toggleLive() {
   else restart('search');
 }
 
+function showZone() {
+  $('zone').ariaPressed = String(zone.isLocal);
+  $('time-head').textContent = zone.isLocal ? 'Time (local)' : 'Time (UTC)';
+}
+
+function toggleZone() {
+  zone.isLocal = !zone.isLocal;
+  showZone();
+  shownFilters = null;
+  render();
+}
+
 function setTheme(theme) {
   document.documentElement.style.colorScheme = theme;
   localStorage.setItem('theme', theme);
@@ -160,6 +178,7 @@ $('signout').onclick = () => {
   location.reload();
 };
 $('live').onclick = toggleLive;
+$('zone').onclick = toggleZone;
 $('close').onclick = closePanel;
 $('health').onclick = () => openPanel('sinks', '1');
 $('earlier').onclick = () => loadEvents(restart('page')).catch(notify);
@@ -177,7 +196,8 @@ for (const button of document.querySelectorAll('[data-format]')) {
 setInterval(() => {
   if ($('app').hidden || document.hidden) return;
   if (!$('health').hidden) refreshHealth();
-  if (overviewStale) loadOverview(restart('overview')).catch(notify);
+  if (overviewStale) refreshOverview();
+  else if (live) loadIntegrity(restart('integrity')); // a gap need not match the filters
   overviewStale = false;
 }, 5000);
 
@@ -190,5 +210,6 @@ function start() {
   return fetch('auth').then((r) => r.json()).then(({ required }) => (required ? showSignIn('') : render()), () => showSignIn(''));
 }
 setTheme(localStorage.getItem('theme') ?? '');
+showZone();
 window.addEventListener('hashchange', start);
 start();

@@ -8,7 +8,7 @@ export function el(spec, props, ...children) {
   const node = document.createElement(tag);
   node.classList.add(...classes);
   Object.assign(node, props);
-  node.append(...children.flat().filter((c) => c || c === 0).map((c) => (c instanceof Node ? c : visible(c))));
+  node.append(...children.flat(Infinity).filter((c) => c || c === 0).map((c) => (c instanceof Node ? c : visible(c))));
   return node;
 }
 
@@ -32,8 +32,26 @@ export const entries = (value) => (isObject(value) ? Object.entries(value) : [])
 export const number = (n) => n.toLocaleString('en');
 export const plural = (n, noun) => `${number(n)} ${noun}${n === 1 ? '' : 's'}`;
 
+// zone is whether times are shown in the browser's time zone, or in UTC.
+export const zone = {
+  get isLocal() {
+    return localStorage.getItem('times') === 'local';
+  },
+  set isLocal(value) {
+    localStorage.setItem('times', value ? 'local' : 'utc');
+  },
+  // The offset is that of the time itself, since summer time may lie between it and now.
+  minutesAt(time) {
+    return this.isLocal ? -new Date(time).getTimezoneOffset() || 0 : 0;
+  },
+  nameAt(time) {
+    const minutes = this.minutesAt(time);
+    return minutes ? `UTC${minutes < 0 ? '-' : '+'}${new Date(Math.abs(minutes) * 6e4).toISOString().slice(11, 16)}` : 'UTC';
+  },
+};
+
 export function stamp(time, length = 23) {
-  const date = new Date(time);
+  const date = new Date(new Date(time).getTime() + zone.minutesAt(time) * 6e4);
   return Number.isNaN(date.getTime()) ? text(time) : date.toISOString().replace('T', ' ').slice(0, length);
 }
 

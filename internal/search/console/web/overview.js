@@ -2,6 +2,7 @@
 
 import { get } from './api.js';
 import { $, duration, el, number, outcomes, plural, stamp } from './dom.js';
+import { markGaps } from './integrity.js';
 import { current, filterLink, filters, go } from './state.js';
 
 const chart = $('chart');
@@ -16,6 +17,7 @@ export async function loadOverview(signal) {
   const top = await get('stats', [...filters(), ['top', '5']], signal);
   drawTop('top-actions', 'action', top.topActions);
   drawTop('top-subjects', 'subject', top.topSubjects);
+  drawTop('top-addresses', 'ip', top.topAddresses);
 }
 
 const sum = (bucket) => bucket.success + bucket.failure + bucket.denied;
@@ -40,12 +42,13 @@ function draw() {
     ? [stamp(startOf(0), length), `${duration(stats.bucketSeconds * 1000)} a bar · drag to narrow`, stamp(startOf(buckets.length), length)]
     : [];
   $('axis').replaceChildren(...labels.map((label) => el('span', {}, label)));
+  markGaps(buckets.length ? { from: startOf(0), to: startOf(buckets.length) } : null);
   point(cursor);
 }
 
 function drawTop(id, key, counts) {
-  const rows = counts.map(({ value, count }) => {
-    const row = el('li', {}, filterLink(key, value), el('span.muted', {}, number(count)));
+  const rows = counts.map(({ value, label, count }) => {
+    const row = el('li', {}, filterLink(key, value, label), el('span.muted', {}, number(count)));
     row.style.setProperty('--share', `${(100 * count) / counts[0].count}%`);
     return row;
   });

@@ -1,44 +1,77 @@
 // The page's state is its URL: the API's filters, and which panel is open.
 
 import { el, text } from './dom.js';
+import { keyOf, not, opposite } from './keys.js';
 
-// Each filter, with an example of its value.
-export const filterKeys = {
-  action: 'auth.*', outcome: 'denied', subject: 'the subject’s id', target: 'the target’s id', workspaceId: 'id',
-  requestId: 'id', sessionId: 'id', service: 'name', replicaId: 'name', method: 'POST', path: '/keys/k-1',
-  pathPrefix: '/keys/', route: '/keys/{id}', status: '403 or 5xx', violations: 'true', header: 'name:value',
-  since: '2026-01-31T09:00:00Z or 6h', until: '2026-01-31T10:00:00Z', q: 'any text',
-};
-const panelKeys = ['event', 'request', 'sinks'];
+const panelKeys = ['event', 'eventService', 'request', 'sinks'];
 
 export const current = () => new URLSearchParams(location.search);
-export const filters = () => [...current()].filter(([key, value]) => value && Object.hasOwn(filterKeys, key));
 export const onChange = (listener) => window.addEventListener('popstate', listener);
 
-// go sets the given keys, or removes those with no value, as one step of the history.
-export function go(changes) {
-  const params = current();
-  for (const [key, value] of Object.entries(changes)) {
-    if (value) params.set(key, value);
-    else params.delete(key);
-  }
+// filters returns all but the panel's keys. One that is mistyped goes to the API too, which says so.
+export const filters = () => [...current()].filter(([key, value]) => value && !panelKeys.includes(key) && !isTracking(key))
+  .map(([key, value]) => [keyOf(key) ?? key, value]);
+
+// Mail and chat programs add these to links.
+const isTracking = (key) => /^(utm_\w+|fbclid|gclid)$/.test(key);
+
+function navigate(params) {
   if (`${params}` === `${current()}`) return;
   history.pushState(null, '', params.size ? `?${params}` : location.pathname);
   window.dispatchEvent(new PopStateEvent('popstate'));
 }
 
-const none = (keys) => Object.fromEntries(keys.map((key) => [key, '']));
-export const openPanel = (key, value) => go({ ...none(panelKeys), [key]: value });
-export const closePanel = () => go(none(panelKeys));
-export const clearFilters = () => go(none(Object.keys(filterKeys)));
+// setFilters replaces all filters, as one step of the history.
+export function setFilters(pairs) {
+  const panel = [...current()].filter(([key]) => panelKeys.includes(key));
+  navigate(new URLSearchParams([...pairs.filter(([, value]) => value), ...panel]));
+}
+
+export const without = (pairs, ...keys) => pairs.filter(([key]) => !keys.includes(key));
+
+// withFilters returns the pairs after some are added. What is excluded adds up. What is asked
+// for replaces what was asked for under that key before, and either one undoes its opposite.
+export function withFilters(pairs, added) {
+  const takesOneValue = (key) => /^(not\.)?(since|until|violations)$/.test(key);
+  const gives = ([key, value], [newKey, newValue]) =>
+    (key === newKey && (!key.startsWith(not) || takesOneValue(key) || value === newValue)) || (key === opposite(newKey) && value === newValue);
+  return [...pairs.filter((pair) => !added.some((other) => gives(pair, other))), ...added];
+}
+
+// go sets the given filters, or removes those with no value.
+export const go = (changes) => setFilters(withFilters(filters(), Object.entries(changes)));
+export const clearFilters = () => setFilters([]);
+
+function setPanel(pairs) {
+  navigate(new URLSearchParams([...without([...current()], ...panelKeys), ...pairs]));
+}
+
+export const openPanel = (key, value) => setPanel([[key, value]]);
+export const closePanel = () => setPanel([]);
+// Two services may use the same id.
+export const openEvent = ({ id, service }) => setPanel([['event', text(id)], ['eventService', text(service)]]);
+
+// The index compares the first KiB of a value, and the API takes four.
+const asValue = (value) => [...text(value)].slice(0, 1024).join('');
+
+function filterButton(spec, props, key, value, label) {
+  const button = el(spec, props, label);
+  button.addEventListener('click', (event) => {
+    event.stopPropagation();
+    go({ [key]: asValue(value) });
+  });
+  return button;
+}
 
 // filterLink shows a value that filters the events when it is clicked.
 export function filterLink(key, value, label = value) {
   if (!text(value)) return text(label);
-  const link = el('button.value', { title: `Filter by ${key}: ${text(value)}` }, label);
-  link.addEventListener('click', (event) => {
-    event.stopPropagation();
-    go({ [key]: text(value) });
-  });
-  return link;
+  return filterButton('button.value', { title: `Filter by ${key}: ${text(value)}` }, key, value, text(label));
+}
+
+// filterChoice is a filterLink with a button beside it that excludes the value.
+export function filterChoice(key, value, label = value) {
+  if (!text(value)) return text(label);
+  const what = `Exclude ${key}: ${text(value)}`;
+  return el('span.choice', {}, filterLink(key, value, label), filterButton('button.exclude', { title: what, ariaLabel: what }, not + key, value, ''));
 }

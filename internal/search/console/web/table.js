@@ -1,13 +1,16 @@
 // The table of events.
 
 import { get } from './api.js';
-import { $, el, entries, impersonation, isChange, list, number, outcomeClass, stamp, text, who } from './dom.js';
-import { clearFilters, current, filterLink, filters, openPanel } from './state.js';
+import { detailNames } from './complete.js';
+import { $, el, entries, impersonation, isChange, list, number, outcomeClass, stamp, text, who, zone } from './dom.js';
+import { offerNear } from './near.js';
+import { current, filterLink, filters, openEvent } from './state.js';
 
 const pageSize = 100;
 const maxLiveRows = 2000;
 const body = $('rows');
-const rows = new Map(); // by event id
+const rows = new Map(); // by rowKey
+const rowKey = (id, service) => JSON.stringify([id, service]);
 let nextCursor = '';
 
 export function clearEvents() {
@@ -26,6 +29,7 @@ export async function loadEvents(signal) {
     nextCursor = page.nextCursor;
     $('earlier').hidden = !nextCursor;
     addEvents(page.events);
+    if (!rows.size || isOnlyEcho(page)) explainEmpty(signal);
   } catch (error) {
     if (!signal.aborted) $('state').replaceChildren();
     throw error;
@@ -42,26 +46,33 @@ export function addArrivals(events) {
 }
 
 function addEvents(events, fresh) {
-  for (const e of events.filter(({ id }) => !rows.has(id))) {
+  for (const e of events.filter(({ id, service }) => !rows.has(rowKey(id, service)))) {
     const row = makeRow(e);
     let below = fresh || body.lastChild?.time < row.time ? body.firstChild : null;
     while (below && below.time > row.time) below = below.nextSibling;
     body.insertBefore(row, below);
     row.classList.toggle('fresh', Boolean(fresh));
-    rows.set(e.id, row);
+    rows.set(rowKey(e.id, e.service), row);
+    entries(e.details).forEach(([name]) => detailNames.add(name));
   }
   markOpenRow();
   if (rows.size) $('state').replaceChildren();
-  else if (filters().length) $('state').replaceChildren('No event matches. Widen the time range, or ', el('button', { onclick: clearFilters }, 'clear the filters'));
+}
+
+// Searches are in the trail too, so the second search for a word finds the first.
+const isOnlyEcho = (page) => current().has('word') && rows.size === page.count && page.events.every((e) => e.action === 'audit.read');
+
+function explainEmpty(signal) {
+  if (filters().length) offerNear($('state'), rows.size ? 'Only searches for it match.' : 'No event matches.', signal);
   else $('state').replaceChildren('No events yet. Log one through the slogaudit handler, or run ', el('code', {}, 'slogtrail ingest FILE'), '.');
 }
 
 function makeRow(e) {
-  const row = el('tr', { tabIndex: 0, time: Date.parse(e.time) },
-    el('td.time', {}, stamp(e.time)),
+  const row = el('tr', { tabIndex: 0, time: Date.parse(e.time), eventId: e.id },
+    el('td.time', { title: zone.nameAt(e.time) }, stamp(e.time)),
     el(`td.outcome.${outcomeClass(e.outcome)}`, {}, el('span.dot'), ' ', filterLink('outcome', e.outcome)),
     el('td.action', {}, filterLink('action', e.action)),
-    el('td.subject', {}, filterLink('subject', e.subject?.id, who(e))),
+    el('td.subject', {}, e.subject?.id ? filterLink('subject', e.subject.id, who(e)) : filterLink('user', e.subject?.label, who(e))),
     el('td.wide', {}, filterLink('workspaceId', e.workspaceId)),
     el('td.wide', {}, filterLink('service', e.service), el('span.muted', {}, '/'), filterLink('replicaId', e.replicaId)),
     el('td.what', {},
@@ -71,7 +82,7 @@ function makeRow(e) {
       summary(e)));
   // The row is the stop for Tab; its values can be reached in the panel.
   row.querySelectorAll('button').forEach((button) => (button.tabIndex = -1));
-  row.addEventListener('click', () => openPanel('event', e.id));
+  row.addEventListener('click', () => openEvent(e));
   row.addEventListener('keydown', (event) => event.key === 'Enter' && event.target === row && row.click());
   return row;
 }
@@ -84,10 +95,16 @@ function summary(e) {
 
 export function markOpenRow() {
   body.querySelector('.open')?.classList.remove('open');
-  rows.get(current().get('event'))?.classList.add('open');
+  rowOf(current())?.classList.add('open');
 }
 
-export const focusRow = (id) => rows.get(id)?.focus();
+// rowOf returns the row of the event that a URL's parameters name. A link need not name its service.
+function rowOf(params) {
+  const [id, service] = [params?.get('event'), params?.get('eventService')];
+  return service ? rows.get(rowKey(id, service)) : [...rows.values()].find((row) => row.eventId === id);
+}
+
+export const focusRow = (params) => rowOf(params)?.focus();
 
 // moveFocus goes a row up or down, and takes an open panel along.
 export function moveFocus(step) {
