@@ -3,105 +3,131 @@ package e2e
 import (
 	"bufio"
 	"fmt"
-	"maps"
-	"math/rand/v2"
 	"net/http"
 	"os"
-	"slices"
+	"regexp"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
-	"github.com/oklog/ulid/v2"
 	"github.com/tidwall/gjson"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/internal/testkit/chromium"
-	"github.com/slogtrail/slogtrail/schema"
-	"github.com/slogtrail/slogtrail/schema/actions"
-	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/index"
 )
 
-// fillIndex spreads n varied events over 30 days. Each value that is searched for has a full page at both sizes.
-func fillIndex(b *testing.B, path string, n int) {
-	x := Must(index.Open(index.Options{Path: path}))
-	defer x.Close()
-	random, run, names, start := rand.New(rand.NewPCG(1, 1)), NewRun(), actions.Catalog().Names(), time.Now().Add(-30*24*time.Hour)
-	pick := func(prefix string, choices int) string { return fmt.Sprint(prefix, random.IntN(choices)) }
-	var batch shipper.Batch
-	for i := range n {
-		e := Must(shipper.ParseEvent([]byte(run.Next(func(e *schema.Event) {
-			e.Time = start.Add(30 * 24 * time.Hour / time.Duration(n) * time.Duration(i))
-			e.ID, e.Action = ulid.MustNewDefault(e.Time).String(), names[random.IntN(len(names))]
-			e.Outcome = [...]schema.Outcome{schema.Denied, schema.Failure, schema.Success}[min(random.IntN(20), 2)]
-			e.RequestID, e.Service, e.ReplicaID, e.WorkspaceID = fmt.Sprint("r-", i/4), pick("s", 5), pick("replica-", 20), pick("w-", 100)
-			e.Subject.ID, e.Subject.SessionID, e.Target.ID = pick("u-", 1000), pick("s-", 1000), pick("t-", 1000)
-			e.HTTP = schema.HTTP{Method: pick("M", 4), Path: pick("/keys/", 1000), Route: pick("/r", 30), Status: 200 + random.IntN(10)}
-			if random.IntN(500) == 0 {
-				e.Violations = []schema.Violation{{Field: "x", Rule: "missing"}}
+// BenchmarkSearch feeds "slogtrail run", with its embedded server and default sinks, through "ingest". Then it asks the API.
+func BenchmarkSearch(b *testing.B) {
+	for _, database := range []string{"sqlite", "postgres"} {
+		for _, order := range []string{"ordered", "shuffled"} {
+			for _, n := range []int{100_000, 1_000_000} {
+				b.Run(benchName(database, order, n), func(b *testing.B) {
+					s := newSearchSite(b, database)
+					writeVariedLog(b, s.path("app.log"), n, order == "shuffled")
+					s.feed(n)
+					s.timeSearches(n)
+					s.timeExport(n)
+				})
 			}
-		}))))
-		e.Position.Stored = e.Time
-		batch.Events = append(batch.Events, e)
-		if len(batch.Events) == 10_000 {
-			Check(b, x.Write(ctx, &batch))
-			batch.Events = batch.Events[:0]
 		}
 	}
 }
 
-// BenchmarkSearch times requests to the real binary, on SQLite.
-func BenchmarkSearch(b *testing.B) {
-	var smaller map[string]float64
-	for _, n := range []int{100_000, 1_000_000} {
-		b.Run(benchName(n), func(b *testing.B) {
-			s := newSite(b, "", "sinks: [{name: index, type: index, filter: {services: [none]}}]")
-			fillIndex(b, s.path("slogtrail-data/index.db"), n)
-			s.up()
-			token := strings.TrimSpace(string(Must(os.ReadFile(s.path("slogtrail-data/admin.token")))))
-			get := func(path string) string {
-				_, body := fetch("http://"+s.http+"/v1/"+path, "Authorization", "Bearer "+token)
-				return body
-			}
-			millis := func(path, count string, want int) float64 {
-				var took []float64
-				for range 15 {
-					var body string
-					took = append(took, timed(func() { body = get(path) }).Seconds()*1000)
-					Equal(b, path, int(gjson.Get(body, count).Int()), want)
-				}
-				return median(took)
-			}
-			pages := map[string]float64{
-				"deep cursor": millis("events?cursor="+gjson.Get(get(fmt.Sprint("events?offset=", n*9/10)), "nextCursor").Str, "count", 50),
-				"request":     millis("requests/r-777", "events.#", 4),
-			}
-			for _, filter := range strings.Fields(`since=20d until=20d action=auth.login action=api_key.* outcome=denied subject=u-7 sessionId=s-7
-				target=t-7 workspaceId=w-7 service=s1 replicaId=replica-7 method=M1 path=/keys/7 route=/r7 status=207 violations=true`) {
-				pages[filter] = millis("events?"+filter, "count", 50)
-			}
-			report(b, slices.Max(slices.Collect(maps.Values(pages))), "slowest-page-ms")
-			if smaller != nil {
-				growth := 0.0
-				for page, took := range pages {
-					growth = max(growth, took/smaller[page])
-				}
-				report(b, growth, "worst-growth")
-			}
-			smaller = pages
-			report(b, millis("stats?top=0", "total", n), "histogram-ms")
-			report(b, millis("stats", "total", n), "with-top-lists-ms")
-			report(b, firstView(b, "http://"+s.http+"/#token="+token), "first-view-ms")
-			report(b, diskBytes(s.path("slogtrail-data/index.db"))/float64(n), "index-B/event")
+type searchSite struct {
+	*site
+	b     *testing.B
+	token string
+}
 
-			s.stop()
-			s.up()
-			Equal(b, "exported", exportedLines("http://"+s.http+"/v1/export", token), n)
-			report(b, peakMiB(b, s.process), "export-peak-MiB")
-		})
+func newSearchSite(b *testing.B, database string) *searchSite {
+	config := ""
+	if database == "postgres" {
+		config = fmt.Sprintf("sinks: [{name: archive, type: jsonl}, {name: index, type: index, url: %q}]", Postgres(b)())
 	}
+	s := newSite(b, "", config).up()
+	token := Must(os.ReadFile(s.path("slogtrail-data/admin.token")))
+	return &searchSite{site: s, b: b, token: strings.TrimSpace(string(token))}
+}
+
+func (s *searchSite) get(path string) string {
+	_, body := fetch("http://"+s.http+"/v1/"+path, "Authorization", "Bearer "+s.token)
+	return body
+}
+
+// feed times the way from the start of ingest until a search finds the last event.
+func (s *searchSite) feed(n int) {
+	took := timed(func() {
+		s.command("ingest app.log").exits(0)
+		for gjson.Get(s.get("events?target=k-last"), "count").Int() == 0 {
+			time.Sleep(50 * time.Millisecond)
+		}
+	})
+	s.caughtUp()
+	report(s.b, perSecond(n, took), "events/s")
+	report(s.b, peakMiB(s.b, s.process), "peak-MiB")
+	report(s.b, writtenBytes(s.process)/1e9, "GB-written")
+	report(s.b, diskBytes(s.path("slogtrail-data/archive"))/float64(n), "archive-B/event")
+	report(s.b, diskBytes(s.path("slogtrail-data/index.db"))/float64(n), "index-B/event")
+}
+
+// writtenBytes is what the process has passed to write calls, its sockets included.
+func writtenBytes(p *process) float64 {
+	counters := Must(os.ReadFile(fmt.Sprintf("/proc/%d/io", p.cmd.Process.Pid)))
+	return Must(strconv.ParseFloat(string(regexp.MustCompile(`wchar: (\d+)`).FindSubmatch(counters)[1]), 64))
+}
+
+// millis returns the median time of a request, whose reply must have a number from least to most at the given place.
+func (s *searchSite) millis(path, place string, least, most int) float64 {
+	var took []float64
+	for total := time.Duration(0); len(took) < 9 && total < 5*time.Second; {
+		var body string
+		one := timed(func() { body = s.get(path) })
+		total += one
+		took = append(took, one.Seconds()*1000)
+		if got := gjson.Get(body, place); !got.Exists() || int(got.Int()) < least || int(got.Int()) > most {
+			s.b.Fatalf("%s: %.200s", path, body)
+		}
+	}
+	s.b.Logf("%7.1f ms  %s", median(took), path)
+	return median(took)
+}
+
+// slowestPage asks for the first page of each of the filters, all of which find something.
+func (s *searchSite) slowestPage(filters string) (slowest float64) {
+	for filter := range strings.FieldsSeq(filters) {
+		slowest = max(slowest, s.millis("events?"+filter, "count", 1, 50))
+	}
+	return slowest
+}
+
+func (s *searchSite) timeSearches(n int) {
+	sample := gjson.Get(s.get("events?target=k-777"), "events.0")
+	report(s.b, s.slowestPage(`since=20d until=20d action=api_key.create action=api_key.* outcome=denied subject=u-7 target=k-7
+		workspaceId=w-7 service=ingest replicaId=api-7 method=POST path=/keys/k-7 pathPrefix=/keys/k-77 route=/keys/{id} status=5xx
+		user=user7@example.com ip=10.0.0.7 ip=10.3.0.0/16 ip=10.0.0.0/8 targetType=key details.keyId=k-7 not.outcome=success
+		not.user=u-7 not.ip=10.0.0.0/15 word=k-7 word=user7@example.com word=changed workspaceId=w-7&outcome=denied&ip=10.3.0.0/16
+		requestId=`+sample.Get("requestId").Str+" traceId="+sample.Get("traceId").Str), "slowest-page-ms")
+	report(s.b, s.millis("events?word=k-none", "count", 0, 0), "absent-word-ms")
+	report(s.b, s.millis("events?q=k-none", "count", 0, 0), "absent-q-ms")
+	cursor := gjson.Get(s.get(fmt.Sprint("events?offset=", n*9/10)), "nextCursor").Str
+	report(s.b, s.millis("events?cursor="+cursor, "count", 50, 50), "deep-cursor-ms")
+	report(s.b, s.millis("stats?service=ingest&top=0", "total", n, n), "histogram-ms")
+	report(s.b, s.millis("stats?service=ingest", "total", n, n), "with-top-lists-ms")
+	report(s.b, firstView(s.b, "http://"+s.http+"/#token="+s.token), "first-view-ms")
+}
+
+// timeExport starts the shipper again, for a peak of memory that is the export's own.
+func (s *searchSite) timeExport(n int) {
+	s.stop()
+	s.up()
+	before := peakMiB(s.b, s.process)
+	took := timed(func() {
+		Equal(s.b, "exported", exportedLines("http://"+s.http+"/v1/export?service=ingest", s.token), n)
+	})
+	report(s.b, perSecond(n, took), "exported/s")
+	report(s.b, peakMiB(s.b, s.process)-before, "export-MiB")
 }
 
 // firstView times the page in a browser, from the start of navigation until table and histogram are there.
