@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/chromedp/chromedp"
+	"github.com/jackc/pgx/v5"
 	"github.com/tidwall/gjson"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
@@ -37,18 +38,20 @@ func BenchmarkSearch(b *testing.B) {
 
 type searchSite struct {
 	*site
-	b     *testing.B
-	token string
+	b        *testing.B
+	token    string
+	postgres string // the index's URL, if it has one
 }
 
 func newSearchSite(b *testing.B, database string) *searchSite {
-	config := ""
+	var config, url string
 	if database == "postgres" {
-		config = fmt.Sprintf("sinks: [{name: archive, type: jsonl}, {name: index, type: index, url: %q}]", Postgres(b)())
+		url = Postgres(b)()
+		config = fmt.Sprintf("sinks: [{name: archive, type: jsonl}, {name: index, type: index, url: %q}]", url)
 	}
 	s := newSite(b, "", config).up()
 	token := Must(os.ReadFile(s.path("slogtrail-data/admin.token")))
-	return &searchSite{site: s, b: b, token: strings.TrimSpace(string(token))}
+	return &searchSite{site: s, b: b, token: strings.TrimSpace(string(token)), postgres: url}
 }
 
 func (s *searchSite) get(path string) string {
@@ -69,13 +72,24 @@ func (s *searchSite) feed(n int) {
 	report(s.b, peakMiB(s.b, s.process), "peak-MiB")
 	report(s.b, writtenBytes(s.process)/1e9, "GB-written")
 	report(s.b, diskBytes(s.path("slogtrail-data/archive"))/float64(n), "archive-B/event")
-	report(s.b, diskBytes(s.path("slogtrail-data/index.db"))/float64(n), "index-B/event")
+	report(s.b, diskBytes(s.path("slogtrail-data/nats"))/float64(n), "stream-B/event")
+	report(s.b, s.indexBytes()/float64(n), "index-B/event")
 }
 
-// writtenBytes is what the process has passed to write calls, its sockets included.
+func (s *searchSite) indexBytes() (size float64) {
+	if s.postgres == "" {
+		return diskBytes(s.path("slogtrail-data/index.db"))
+	}
+	conn := Must(pgx.Connect(ctx, s.postgres))
+	defer conn.Close(ctx)
+	Check(s.b, conn.QueryRow(ctx, "SELECT CAST(pg_database_size(current_database()) AS FLOAT)").Scan(&size))
+	return size
+}
+
+// writtenBytes is what the process has sent to the disk.
 func writtenBytes(p *process) float64 {
 	counters := Must(os.ReadFile(fmt.Sprintf("/proc/%d/io", p.cmd.Process.Pid)))
-	return Must(strconv.ParseFloat(string(regexp.MustCompile(`wchar: (\d+)`).FindSubmatch(counters)[1]), 64))
+	return Must(strconv.ParseFloat(string(regexp.MustCompile(`(?m)^write_bytes: (\d+)`).FindSubmatch(counters)[1]), 64))
 }
 
 // millis returns the median time of a request, whose reply must have a number from least to most at the given place.
@@ -90,7 +104,9 @@ func (s *searchSite) millis(path, place string, least, most int) float64 {
 			s.b.Fatalf("%s: %.200s", path, body)
 		}
 	}
-	s.b.Logf("%7.1f ms  %s", median(took), path)
+	if testing.Verbose() {
+		s.b.Logf("%7.1f ms  %s", median(took), path)
+	}
 	return median(took)
 }
 

@@ -26,7 +26,7 @@ type Choice struct {
 	Lookups []Lookup
 	// Exact says that the reverse holds too, so an index need not read the event.
 	Exact bool
-	// test, if set, decides in place of the lookups.
+	// test, if set, decides in place of the lookups. It needs nothing of a Row but its JSON.
 	test func(*Row) bool
 }
 
@@ -84,4 +84,17 @@ func (f Filter) Match(r *Row) bool {
 		}
 	}
 	return true
+}
+
+// MatchJSON is Match for an event that has not been read yet. It reads none whose text alone rules it out.
+func (f Filter) MatchJSON(event string) bool {
+	// With the payload as part of the text, a choice can only fit more events.
+	unread := &Row{Whole: event, Light: event}
+	for _, condition := range f.Conditions {
+		mayFit := func(c Choice) bool { return c.test == nil || c.test(unread) }
+		if !condition.Not && !slices.ContainsFunc(condition.Any, mayFit) {
+			return false
+		}
+	}
+	return f.Match(RowOf(event))
 }

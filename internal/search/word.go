@@ -7,10 +7,6 @@ import (
 	"unicode/utf8"
 
 	"github.com/tidwall/gjson"
-	"golang.org/x/text/cases"
-	"golang.org/x/text/unicode/norm"
-
-	"github.com/slogtrail/slogtrail/internal/event"
 )
 
 // A word is a run of letters and digits. Scripts that put no spaces between words give no such
@@ -20,23 +16,7 @@ import (
 // maxWordBytes is how much of a word its term keeps.
 const maxWordBytes = 96
 
-var (
-	caseFolder = cases.Fold()
-	// Turkish pairs I with ı and İ with i. All four count as one letter, so that no language's search fails.
-	plainI = strings.NewReplacer("i\u0307", "i", "ı", "i")
-
-	unspacedScripts = []*unicode.RangeTable{unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar}
-)
-
-// fold gives one form to texts that differ only in case, or in how their accents are encoded.
-func fold(s string) string {
-	for i := range len(s) {
-		if s[i] >= utf8.RuneSelf {
-			return norm.NFC.String(plainI.Replace(caseFolder.String(norm.NFD.String(s))))
-		}
-	}
-	return strings.ToLower(s)
-}
+var unspacedScripts = []*unicode.RangeTable{unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai, unicode.Lao, unicode.Khmer, unicode.Myanmar}
 
 type runeClass int
 
@@ -130,12 +110,12 @@ func eachScalar(v gjson.Result, visit func(string)) {
 	})
 }
 
-// wordChoice asks for each of the words and ids in text, which spaces separate.
-func wordChoice(text string) Choice {
+// wordChoice asks for each of the words and ids in a text, which spaces separate.
+func wordChoice(asked string) Choice {
 	const maxLookups = 16 // more would cost more than they rule out
 	c := Choice{Exact: true}
 	var ids []string
-	for field := range strings.FieldsSeq(fold(text)) {
+	for field := range strings.FieldsSeq(fold(asked)) {
 		id, terms := termsOfID(field)
 		if id == "" { // such as a dash between two words
 			continue
@@ -147,7 +127,7 @@ func wordChoice(text string) Choice {
 		}
 	}
 	if ids == nil { // nothing but punctuation, which is in no word
-		return textChoice(strings.TrimSpace(text))
+		return textChoice(strings.TrimSpace(asked))
 	}
 	if len(c.Lookups) > maxLookups {
 		c.Lookups = c.Lookups[:maxLookups]
@@ -173,9 +153,9 @@ func termsOfID(field string) (id string, terms []string) {
 
 func (r *Row) hasIDs(ids []string) bool {
 	missing := slices.Clone(ids)
-	r.eachText(func(text string) {
+	r.eachText(func(value string) {
 		if len(missing) > 0 {
-			folded := fold(text)
+			folded := fold(value)
 			missing = slices.DeleteFunc(missing, func(id string) bool { return hasID(folded, id) })
 		}
 	})
@@ -205,18 +185,4 @@ func splitsWord(s string, at int) bool {
 	before, _ := classAt(s, at-size)
 	after, _ := classAt(s, at)
 	return before == inWord && after == inWord
-}
-
-// textChoice asks for text as any part of the event's JSON, without its payload.
-func textChoice(text string) Choice {
-	plain := fold(text)
-	quoted := event.AppendString(nil, text)
-	escaped := fold(string(quoted[1 : len(quoted)-1]))
-	return Choice{test: func(r *Row) bool {
-		found := strings.Contains(fold(r.Light), escaped)
-		if !found && strings.Contains(r.Light, `\`) { // another producer may write ü as \u00fc
-			eachScalar(gjson.Parse(r.Light), func(value string) { found = found || strings.Contains(fold(value), plain) })
-		}
-		return found
-	}}
 }

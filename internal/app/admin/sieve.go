@@ -21,7 +21,7 @@ type Sieve struct {
 func (s Sieve) Write(ctx context.Context, b *shipper.Batch) error {
 	var found shipper.Batch
 	for _, e := range b.Events {
-		if !s.Filter.Covers(search.Nanos(e.Time)) || !s.Filter.Match(search.RowOf(string(e.JSON))) {
+		if !s.Filter.Covers(search.Nanos(e.Time)) || !s.Filter.MatchJSON(string(e.JSON)) {
 			continue
 		}
 		if !s.Payload {

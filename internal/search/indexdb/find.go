@@ -152,7 +152,7 @@ func (v *view) findInRows(ctx context.Context, f search.Filter, r *ranking) erro
 	newest, old := v.rowsWithoutSegment(f)
 	var found []segment.Place
 	err := v.eachRow(ctx, newest, func(p segment.Place, event string) error {
-		if !r.isPassed(p) && !r.isTooFar(p) && f.Match(search.RowOf(event)) {
+		if !r.isPassed(p) && !r.isTooFar(p) && f.MatchJSON(event) {
 			found = append(found, p)
 		}
 		return nil
@@ -176,7 +176,7 @@ func (v *view) findInRows(ctx context.Context, f search.Filter, r *ranking) erro
 		if len(found) == r.limit || r.isTooFar(p) {
 			return errEnough
 		}
-		if f.Match(search.RowOf(event)) {
+		if f.MatchJSON(event) {
 			found = append(found, p)
 		}
 		return nil

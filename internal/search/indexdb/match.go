@@ -43,7 +43,7 @@ func (h *hits) keepBetween(from, to segment.Place) {
 	h.narrow(&verdict{between, between}, false)
 }
 
-// match applies a filter to some segments, and returns those that may have an event for it.
+// match applies a filter to some segments, and returns those that may have an event for it. They are valid until its next call.
 func (v *view) match(ctx context.Context, f search.Filter, heads []segmentHead) ([]*hits, error) {
 	var group []*hits
 	for _, head := range heads {
@@ -125,7 +125,8 @@ func (v *view) eachTerm(ctx context.Context, group []*hits, l search.Lookup, vis
 func (v *view) readPlaces(ctx context.Context, group []*hits) error {
 	q := forEach(v.dialect, keysOf(group), "last_n, places", "segments").add(" WHERE last_n = list.value")
 	return v.eachPart(ctx, group, q, func(i int, data []byte) (err error) {
-		group[i].places, err = segment.ReadPlaces(data, group[i].events)
+		v.places[i], err = segment.ReadPlaces(data, group[i].events, v.places[i])
+		group[i].places = v.places[i]
 		return err
 	})
 }
@@ -165,7 +166,7 @@ func (v *view) settle(ctx context.Context, f search.Filter, h *hits, ordinals []
 		}
 	}
 	return v.eachEvent(ctx, numbers, f.ReadsPayload, func(n int64, event string) {
-		if f.Match(search.RowOf(event)) {
+		if f.MatchJSON(event) {
 			h.sure.Add(doubtful[n])
 		}
 	})

@@ -107,7 +107,7 @@ func (db *DB) Get(ctx context.Context, id string, f search.Filter) (event []byte
 		var first int64
 		return v.eachRow(ctx, q, func(p segment.Place, whole string) error {
 			isFirst := event == nil || p.N < first
-			if isFirst && search.Clean(gjson.Get(whole, "id").Str) == id && f.Covers(p.Time) && f.Match(search.RowOf(whole)) {
+			if isFirst && search.Clean(gjson.Get(whole, "id").Str) == id && f.Covers(p.Time) && f.MatchJSON(whole) {
 				event = []byte(whole)
 				first = p.N
 			}

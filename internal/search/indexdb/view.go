@@ -15,6 +15,8 @@ type view struct {
 	session
 	coverage coverage
 	meta     *meta
+	// places has the memory for the places of each segment in a group.
+	places [segmentsAtOnce][]segment.Place
 }
 
 // Every statement of a view goes by a key, whatever the statistics of a table that grows fast may say.

@@ -17,6 +17,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"iter"
+	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/search"
 )
@@ -49,12 +50,12 @@ func appendPlaces(data []byte, places []Place) []byte {
 	return data
 }
 
-// ReadPlaces returns the places of a segment's events.
-func ReadPlaces(data []byte, events int) ([]Place, error) {
+// ReadPlaces returns the places of a segment's events. It overwrites the buffer, if that is large enough.
+func ReadPlaces(data []byte, events int, buffer []Place) ([]Place, error) {
 	if events < 0 || events > MaxEvents {
 		return nil, ErrDamaged
 	}
-	places := make([]Place, events)
+	places := slices.Grow(buffer[:0], events)[:events]
 	var p Place
 	for i := range places {
 		later, timeSize := binary.Varint(data)

@@ -62,7 +62,7 @@ func TestEachTermLeadsToItsEvents(t *testing.T) {
 			b.Add(places[ordinal], row)
 		}
 		s := b.Build()
-		if got := Must(ReadPlaces(s.Places, s.Events)); !slices.Equal(got, places) {
+		if got := Must(ReadPlaces(s.Places, s.Events, nil)); !slices.Equal(got, places) {
 			t.Fatalf("places: %v", got)
 		}
 		for kind, terms := range want {
@@ -117,7 +117,7 @@ func FuzzDamagedBytes(f *testing.F) {
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var set Set
 		_ = Scan(data, search.AllOf('w'), func(_ []byte, events Ordinals) { set.Count(events) })
-		if places, err := ReadPlaces(data, 2); err == nil && len(places) != 2 {
+		if places, err := ReadPlaces(data, 2, nil); err == nil && len(places) != 2 {
 			t.Errorf("%d places", len(places))
 		}
 	})
