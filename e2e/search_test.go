@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/schema"
 )
 
 const investigatedLog = `{"time":"2026-01-02T03:00:01Z","audit":true,"action":"api_key.create","outcome":"success","traceId":"t-1","details":{"keyId":"k-7"},` +
@@ -37,6 +38,10 @@ func TestTheSameQuestionsInEveryCommand(t *testing.T) {
 		tail.stop()
 		Equal(t, "tail "+flags, strings.Join(Pluck(tail.lines(), "seq"), ""), want)
 	}
+	tail := s.command("tail --since 1h --user nobody")
+	Connect(t, s.natsURL()).Send(NewRun().Next(func(e *schema.Event) { e.Action = "audit.gap" }))
+	tail.stdout.Await(t, "audit.gap")
+
 	for command, want := range map[string]string{
 		"query --since 2026-01-02 --until 2026-01-02": "give until 2026-01-03", "tail --since 2026-01-02 --until 2026-01-02": "no time between",
 		"query --details keyId": "--details: expected a name", "tail --ip 10.0.0": "expected an address", "query --not.limit 1": "unknown flag",
@@ -98,7 +103,7 @@ func TestAnIndexOfTheFirstReleaseMigratesBesideTheOtherSinks(t *testing.T) {
 		// The lock makes the migration take as long as the test likes.
 		lock := Must(db.Begin())
 		var left int
-		Check(t, lock.QueryRow("SELECT old_n FROM coverage").Scan(&left))
+		Check(t, lock.QueryRow("SELECT old_n FROM slogtrail_coverage").Scan(&left))
 		if left == 0 { // it came too late
 			Check(t, lock.Rollback())
 			continue

@@ -52,7 +52,8 @@ const filterHelp = `Repeat a filter for any of several values. With "not." in fr
 // filters has the values of the filters' flags, by the name of their parameters.
 type filters map[string]*[]string
 
-// addFilterFlags adds a flag for each filter that has none yet, and hidden ones for their opposites.
+// addFilterFlags adds a flag for each filter, and hidden ones for their opposites.
+// It leaves a flag alone that the command has already, as tail has --since with a meaning of its own.
 func addFilterFlags(flags *pflag.FlagSet) filters {
 	f := filters{}
 	add := func(flag, param, usage string) {

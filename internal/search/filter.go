@@ -88,7 +88,7 @@ func (f Filter) Match(r *Row) bool {
 
 // MatchJSON is Match for an event that has not been read yet. It reads none whose text alone rules it out.
 func (f Filter) MatchJSON(event string) bool {
-	// With the payload as part of the text, a choice can only fit more events.
+	// A test needs only the JSON. With the payload left in it, more events fit, so none is ruled out wrongly.
 	unread := &Row{Whole: event, Light: event}
 	for _, condition := range f.Conditions {
 		mayFit := func(c Choice) bool { return c.test == nil || c.test(unread) }

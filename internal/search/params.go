@@ -47,13 +47,7 @@ var params = map[string]param{
 	"violations":  {}, // see addViolations
 }
 
-// workspaceParams are the names of one parameter.
-var workspaceParams = []string{"workspaceId", "tenant", "tenantID", "tenantId"}
-
 func paramNamed(name string) (param, bool) {
-	if slices.Contains(workspaceParams, name) {
-		name = workspaceParams[0]
-	}
 	if below, ok := strings.CutPrefix(name, DetailsPrefix); ok && below != "" {
 		return plainParam(func(value string) Choice { return choiceOf(exactly(detail, cleanName(below)+nameEnd+Clean(value))) }), true
 	}

@@ -46,6 +46,7 @@ func Params() []string {
 // Parse reads a filter. Parameters that are neither its own nor among others are refused.
 func Parse(values url.Values, now time.Time, others ...string) (Filter, error) {
 	var f Filter
+	values = joinAliases(values)
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		var err error
 		switch given := values[name]; {
@@ -64,6 +65,18 @@ func Parse(values url.Values, now time.Time, others ...string) (Filter, error) {
 		return f, &ParamError{"since", err}
 	}
 	return f, nil
+}
+
+// joinAliases puts the values of all names of the workspace's parameter under one, so that any of them will do.
+func joinAliases(values url.Values) url.Values {
+	joined := url.Values{}
+	for name, given := range values {
+		if bare := strings.TrimPrefix(name, NotPrefix); bare == "tenant" || bare == "tenantID" || bare == "tenantId" {
+			name = strings.TrimSuffix(name, bare) + "workspaceId"
+		}
+		joined[name] = append(joined[name], given...)
+	}
+	return joined
 }
 
 // add takes one parameter with all its values. An empty value is as none.

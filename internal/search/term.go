@@ -144,11 +144,21 @@ func eachNamed(v gjson.Result, name, short string, visit func(name, value string
 			return true
 		})
 	case v.Type != gjson.Null:
-		value := Clean(v.String())
-		visit(name, value)
-		if short != name {
-			visit(short, value)
-		}
+		eachSpelling(v, func(value string) {
+			visit(name, Clean(value))
+			if short != name {
+				visit(short, Clean(value))
+			}
+		})
+	}
+}
+
+// eachSpelling visits a scalar's text. A number such as 1.50 is found both as it is written, and as 1.5, which a page shows.
+func eachSpelling(v gjson.Result, visit func(string)) {
+	usual := v.String()
+	visit(usual)
+	if v.Type == gjson.Number && v.Raw != usual {
+		visit(v.Raw)
 	}
 }
 

@@ -101,7 +101,7 @@ func (r *Row) eachText(visit func(string)) {
 
 func eachScalar(v gjson.Result, visit func(string)) {
 	if v.Type != gjson.JSON {
-		visit(v.String())
+		eachSpelling(v, visit)
 		return
 	}
 	v.ForEach(func(_, member gjson.Result) bool {

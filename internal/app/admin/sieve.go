@@ -8,7 +8,7 @@ import (
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
-// Sieve is a sink that passes on the events that a search would find.
+// Sieve is a sink that passes on the events that a search would find. Like a sink's filter, it hides no gap.
 type Sieve struct {
 	Filter search.Filter
 	// Payload keeps the events' payloads. Without it, only the filter sees them.
@@ -21,7 +21,8 @@ type Sieve struct {
 func (s Sieve) Write(ctx context.Context, b *shipper.Batch) error {
 	var found shipper.Batch
 	for _, e := range b.Events {
-		if !s.Filter.Covers(search.Nanos(e.Time)) || !s.Filter.MatchJSON(string(e.JSON)) {
+		isFound := s.Filter.Covers(search.Nanos(e.Time)) && s.Filter.MatchJSON(string(e.JSON))
+		if !isFound && e.Action != event.ActionGap {
 			continue
 		}
 		if !s.Payload {

@@ -41,7 +41,7 @@ var contract = map[string]func(*fixture){
 	"retention": prunes, "migrations": migrates, "a reused id": keepsTheFirstOfAnID,
 	"an id of two services": keepsAnIDOfEachService, "questions": answersQuestions, "segments": agreesWithReadingEveryEvent,
 	"segments by themselves": makesSegmentsAsItGrows, "version 1": migratesVersion1, "top lists": listsTheMostFrequent, "gaps": findsGaps,
-	"a draft that is overtaken": dropsAStaleDraft, "damage": namesDamage,
+	"a draft that is overtaken": dropsAStaleDraft, "damage": namesDamage, "deleted by hand": passesOverRowsDeletedByHand,
 }
 
 func runContract(t *testing.T, place func(*testing.T) Options) {
@@ -298,7 +298,7 @@ func prunes(f *fixture) {
 	Eventually(f.t, "retention has done its work", func() bool { return len(f.find("")) == 1 })
 	Equal(f.t, "events", f.find(""), []string{kept})
 	Equal(f.t, "payloads and headers", f.number("SELECT (SELECT COUNT(*) FROM payloads) + (SELECT COUNT(*) FROM headers)"), 0)
-	Equal(f.t, "terms", f.number("SELECT COUNT(*) FROM terms"), 0)
+	Equal(f.t, "terms", f.number("SELECT COUNT(*) FROM slogtrail_terms"), 0)
 	if f.opts.Path != "" {
 		Eventually(f.t, "the space is given back", func() bool { return Must(os.Stat(f.opts.Path)).Size() < 1<<20 })
 		Equal(f.t, "mode", Must(os.Stat(f.opts.Path)).Mode().Perm(), 0o600)

@@ -32,7 +32,7 @@ type coverage struct {
 }
 
 func (s session) readCoverage(ctx context.Context) (c coverage, err error) {
-	q := sqlf(`SELECT old_n, final_n, indexed_n, (SELECT COALESCE(MAX(n), 0) FROM events), has_old_indexes, identity FROM coverage, checkpoint`)
+	q := sqlf(`SELECT old_n, final_n, indexed_n, (SELECT COALESCE(MAX(n), 0) FROM events), has_old_indexes, identity FROM slogtrail_coverage, checkpoint`)
 	err = s.each(ctx, q, func(rows *sql.Rows) error {
 		return rows.Scan(&c.old, &c.final, &c.indexed, &c.newest, &c.hasOldIndexes, &c.identity)
 	})
@@ -40,6 +40,12 @@ func (s session) readCoverage(ctx context.Context) (c coverage, err error) {
 		err = segment.ErrDamaged
 	}
 	return c, err
+}
+
+func (db *DB) readCoverage(ctx context.Context) (coverage, error) {
+	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
+	defer cancel()
+	return session{db.writer, db.dialect}.readCoverage(ctx)
 }
 
 func (c coverage) waiting() int64 { return c.newest - c.indexed }
@@ -88,27 +94,26 @@ func (j job) after(have coverage, d draft) coverage {
 	return have
 }
 
-// makeSegment does the job that choose finds to be due, and returns it. Most of the work
+// makeSegment does the job that choose finds to be due. Most of the work
 // comes before its transaction, so under a backlog another processor can write meanwhile.
-func (db *DB) makeSegment(ctx context.Context, choose func(coverage) job) (job, error) {
+func (db *DB) makeSegment(ctx context.Context, choose func(coverage) job) error {
 	db.making.Lock()
 	defer db.making.Unlock()
 	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
 	defer cancel()
-	source := session{db.drafter, db.dialect}
-	have, err := source.readCoverage(ctx)
+	have, err := db.readCoverage(ctx)
 	if err != nil {
-		return noJob, err
+		return err
 	}
 	j := choose(have)
 	if j == noJob {
-		return noJob, nil
+		return nil
 	}
-	d, err := db.draftSegment(ctx, source, j.rows(have))
+	d, err := db.draftSegment(ctx, session{db.drafter, db.dialect}, j.rows(have))
 	if err != nil {
-		return j, err
+		return err
 	}
-	return j, db.inTurn(ctx, func(ctx context.Context, c change) error { return c.finish(ctx, j, have, d) })
+	return db.inTurn(ctx, func(ctx context.Context, c change) error { return c.finish(ctx, j, have, d) })
 }
 
 // finish stores a job's draft, unless another shipper or retention has been at its rows. Then the job is due again, or done.
@@ -129,6 +134,6 @@ func (c change) finish(ctx context.Context, j job, before coverage, d draft) err
 		return err
 	}
 	have = j.after(have, d)
-	_, err = c.exec(ctx, sqlf(`UPDATE coverage SET old_n = ?, final_n = ?, indexed_n = ?`, have.old, have.final, have.indexed))
+	_, err = c.exec(ctx, sqlf(`UPDATE slogtrail_coverage SET old_n = ?, final_n = ?, indexed_n = ?`, have.old, have.final, have.indexed))
 	return err
 }

@@ -63,7 +63,7 @@ func filters(f *fixture) {
 		"": "123", "since=2026-01-02T13:00:00Z": "23", "until=2026-01-02T14:00:00%2B01:00": "1", "since=1h&until=2026-01-03": "123",
 		"action=auth.login": "1", "action=api_key.*": "2", "action=a*": "123", "action=*.delete,auth.*": "13", "action=a*_*.c*e": "2",
 		"outcome=deny": "2", "outcome=ok&outcome=error": "13", "subject=u-2": "2", "sessionId=s": "2", "target=t": "2",
-		"workspaceId=w": "2", "tenant=w": "2", "tenantID=W": "", "requestId=r": "2", "service=web": "3", "replicaId=api-1": "12",
+		"workspaceId=w": "2", "tenant=w": "2", "tenantID=W": "", "tenant=w&workspaceId=x": "2", "requestId=r": "2", "service=web": "3", "replicaId=api-1": "12",
 		"method=POST": "2", "path=/éXkeys": "3", "pathPrefix=/é_": "2", "route=/keys/{id}": "2", "status=403": "2", "status=4xx,5xx": "23",
 		"violations=true": "2", "violations=false": "13", "header=x-team": "2", "header=X-Team:%20red": "2", "header=x-team=blue": "",
 		"q=SIGNED": "13", `q=0%25 "zürich`: "2", "q=%25": "2", "q=only in the payload": "", "q=' OR 1=1 --": "",
@@ -84,7 +84,7 @@ func answersQuestions(f *fixture) {
 			e.Subject = schema.Subject{ID: "u-7", Label: "user7@example.com", Role: "admin", Scopes: []string{"read", "write"}}
 			e.HTTP = schema.HTTP{IP: "198.51.100.7", Path: "/keys/k-7/rotate", UserAgent: "curl/8.1 (x; y)"}
 			e.TraceID, e.Target, e.Msg = "4bf92f35", schema.Target{Type: "key", ID: "t", Label: "Deploy"}, "Ärger in der STRASSE, İzmir"
-			e.Details = map[string]any{"keyId": "k-7", "cents": 1999, "rate": 0.5, "forced": true, "gone": nil}
+			e.Details = map[string]any{"keyId": "k-7", "cents": 1999, "rate": json.Number("0.50"), "forced": true, "gone": nil}
 		}),
 		next(func(e *schema.Event) {
 			e.Subject = schema.Subject{ID: "u-70", Label: "xuser7@example.com", Impersonator: schema.Impersonator{ID: "staff-9", Label: "Ann Lee"}}
@@ -115,7 +115,7 @@ func answersQuestions(f *fixture) {
 
 		"details.keyId=k-7": "13", "details.keyId=k-6": "3", "details.keyId.before=k-7": "", "details.keyId.after=k-7": "3", "details.keys=k-8": "2",
 		"details.scopes=read": "3", "details.scopes=list": "3", "details.grants.role=owner": "2", "details.labels.team=red": "3",
-		"details.cents=1999": "1", "details.rate=0.5": "1", "details.forced=true": "1", "details.gone=null": "", "details.keyid=k-7": "",
+		"details.cents=1999": "1", "details.rate=0.5": "1", "details.rate=0.50": "1", "word=0.50": "1", "details.forced=true": "1", "details.gone=null": "", "details.keyid=k-7": "",
 		"details.keyId=k-6&details.keyId=k-70": "23", "details.keyId=k-7&details.cents=1999": "1",
 
 		"field.subject.role=admin": "1", "field.subject.role=Admin": "", "field.subject.scopes=write": "1", "field.target.label=Deploy": "1",

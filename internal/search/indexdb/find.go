@@ -66,7 +66,10 @@ func (v *view) find(ctx context.Context, f search.Filter, r *ranking) error {
 	if err := v.findInSegments(ctx, f, r); err != nil {
 		return err
 	}
-	return v.findInRows(ctx, f, r)
+	if err := v.findInNewRows(ctx, f, r); err != nil || v.coverage.old == 0 {
+		return err
+	}
+	return v.findInOldRows(ctx, f, r)
 }
 
 // findInSegments begins with the nearest, and ends when no other can have an event that would rank.
@@ -147,40 +150,43 @@ func (v *view) rankStep(ctx context.Context, f search.Filter, r *ranking, h *hit
 	return nil
 }
 
-// findInRows adds the matches that have no segment.
-func (v *view) findInRows(ctx context.Context, f search.Filter, r *ranking) error {
-	newest, old := v.rowsWithoutSegment(f)
+// findInNewRows adds the matches that wait for a segment.
+func (v *view) findInNewRows(ctx context.Context, f search.Filter, r *ranking) error {
 	var found []segment.Place
-	err := v.eachRow(ctx, newest, func(p segment.Place, event string) error {
+	err := v.eachRow(ctx, v.newRows(f), func(p segment.Place, event string) error {
 		if !r.isPassed(p) && !r.isTooFar(p) && f.MatchJSON(event) {
 			found = append(found, p)
 		}
 		return nil
 	})
-	if err != nil {
-		return err
-	}
 	slices.SortFunc(found, r.compare)
 	r.add(found...)
-	if old == nil {
-		return nil
-	}
-
-	if r.ascending {
-		old.add(" AND (time, n) > (?, ?) ORDER BY time, n", r.cursor.Time, r.cursor.N)
-	} else {
-		old.add(" AND (time, n) < (?, ?) ORDER BY time DESC, n DESC", r.cursor.Time, r.cursor.N)
-	}
-	found = nil
-	err = v.eachRow(ctx, old, func(p segment.Place, event string) error {
-		if len(found) == r.limit || r.isTooFar(p) {
-			return errEnough
-		}
-		if f.MatchJSON(event) {
-			found = append(found, p)
-		}
-		return nil
-	})
-	r.add(found...)
 	return err
+}
+
+// findInOldRows adds the matches that a migration has yet to reach. It asks for them in
+// growing steps, since PostgreSQL sends all that it is asked for, needed or not.
+func (v *view) findInOldRows(ctx context.Context, f search.Filter, r *ranking) error {
+	const largestStep = 20_000
+	beyond := " AND (time, n) < (?, ?) ORDER BY time DESC, n DESC LIMIT ?"
+	if r.ascending {
+		beyond = " AND (time, n) > (?, ?) ORDER BY time, n LIMIT ?"
+	}
+	last := r.cursor
+	for step := min(r.limit, largestStep); ; step = min(4*step, largestStep) {
+		var found []segment.Place
+		rows := 0
+		err := v.eachRow(ctx, v.oldRows(f).add(beyond, last.Time, last.N, step), func(p segment.Place, event string) error {
+			last = p
+			rows++
+			if !r.isTooFar(p) && f.MatchJSON(event) {
+				found = append(found, p)
+			}
+			return nil
+		})
+		r.add(found...)
+		if err != nil || rows < step || r.isTooFar(last) {
+			return err
+		}
+	}
 }

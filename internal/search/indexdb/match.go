@@ -115,15 +115,15 @@ func (v *view) withEach(ctx context.Context, group []*hits, lookups []search.Loo
 // eachTerm visits the lookup's terms in each segment, with that segment's position in the group.
 func (v *view) eachTerm(ctx context.Context, group []*hits, l search.Lookup, visit func(i int, value []byte, events segment.Ordinals)) error {
 	low, high := segment.Bounds(l)
-	q := forEach(v.dialect, keysOf(group), "segment, page", "terms").add(` WHERE segment = list.value AND last_term >= ?
-		AND last_term <= (SELECT last_term FROM terms later WHERE later.segment = list.value AND last_term >= ? ORDER BY last_term LIMIT 1)`, low, high)
+	q := forEach(v.dialect, keysOf(group), "segment, page", "slogtrail_terms").add(` WHERE segment = list.value AND last_term >= ?
+		AND last_term <= (SELECT last_term FROM slogtrail_terms later WHERE later.segment = list.value AND last_term >= ? ORDER BY last_term LIMIT 1)`, low, high)
 	return v.eachPart(ctx, group, q, func(i int, page []byte) error {
 		return segment.Scan(page, l, func(value []byte, events segment.Ordinals) { visit(i, value, events) })
 	})
 }
 
 func (v *view) readPlaces(ctx context.Context, group []*hits) error {
-	q := forEach(v.dialect, keysOf(group), "last_n, places", "segments").add(" WHERE last_n = list.value")
+	q := forEach(v.dialect, keysOf(group), "last_n, places", "slogtrail_segments").add(" WHERE last_n = list.value")
 	return v.eachPart(ctx, group, q, func(i int, data []byte) (err error) {
 		v.places[i], err = segment.ReadPlaces(data, group[i].events, v.places[i])
 		group[i].places = v.places[i]

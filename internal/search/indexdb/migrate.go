@@ -59,7 +59,7 @@ func (db *DB) ready(ctx context.Context) (*meta, error) {
 // needs the right to create tables only at the first start, and after an upgrade that migrates.
 func (db *DB) prepare(ctx context.Context) (secret string, err error) {
 	if db.file != nil {
-		if err := db.file.claim(); err != nil {
+		if err := db.claimFile(ctx); err != nil {
 			return "", err
 		}
 	}

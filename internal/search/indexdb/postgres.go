@@ -114,9 +114,9 @@ func (db *DB) probePostgres(ctx context.Context) (answer string, err error) {
 		return "", err
 	}
 	var mayWrite bool
-	err = db.writer.QueryRowContext(ctx, `SELECT has_table_privilege('checkpoint', 'UPDATE') AND has_table_privilege('coverage', 'UPDATE')
+	err = db.writer.QueryRowContext(ctx, `SELECT has_table_privilege('checkpoint', 'UPDATE') AND has_table_privilege('slogtrail_coverage', 'UPDATE')
 		AND bool_and(has_table_privilege(t, p))
-		FROM unnest(ARRAY['events', 'payloads', 'headers', 'segments', 'terms']) t, unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) p`).Scan(&mayWrite)
+		FROM unnest(ARRAY['events', 'payloads', 'headers', 'slogtrail_segments', 'slogtrail_terms']) t, unnest(ARRAY['SELECT', 'INSERT', 'DELETE']) p`).Scan(&mayWrite)
 	if err == nil && !mayWrite {
 		err = errors.New("the role may not write the index; grant it SELECT, INSERT, UPDATE and DELETE on its tables")
 	}

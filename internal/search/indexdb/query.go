@@ -44,17 +44,23 @@ func (v *view) list(ctx context.Context, f search.Filter, p Page) (events []json
 		}
 	}
 	isLeft, err := v.skip(ctx, f, r, p.Offset)
-	if err == nil && isLeft {
-		err = v.find(ctx, f, r)
+	if err != nil || !isLeft {
+		return []json.RawMessage{}, "", err
 	}
-	if err != nil {
-		return nil, "", err
+	for {
+		if err := v.find(ctx, f, r); err != nil {
+			return nil, "", err
+		}
+		events, done, err := v.read(ctx, r.best[:min(len(r.best), p.Limit)], p.Payloads)
+		if err != nil || done == 0 || done == len(r.best) {
+			return events, "", err
+		}
+		r.cursor = r.best[done-1]
+		if len(events) > 0 {
+			return events, v.meta.cursor(kind, r.cursor), nil
+		}
+		r.best = nil // all of these rows were deleted by hand, and an empty page would pass for the end
 	}
-	events, done, err := v.read(ctx, r.best[:min(len(r.best), p.Limit)], p.Payloads)
-	if done > 0 && done < len(r.best) {
-		next = v.meta.cursor(kind, r.best[done-1])
-	}
-	return events, next, err
 }
 
 // skip moves the ranking's cursor past some matches, and reports whether there were that many.

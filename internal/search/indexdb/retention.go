@@ -47,7 +47,7 @@ func (db *DB) Prune(ctx context.Context, before time.Time) (removed int64, err e
 func (db *DB) pruneSome(ctx context.Context, c change, before int64) (removed int64, more bool, err error) {
 	const rowsAtOnce = 1000
 	var first, last int64
-	err = c.numbers(ctx, sqlf(`SELECT first_n, last_n FROM segments WHERE first_stored < ? LIMIT 1`, before), &first, &last)
+	err = c.numbers(ctx, sqlf(`SELECT first_n, last_n FROM slogtrail_segments WHERE first_stored < ? LIMIT 1`, before), &first, &last)
 	if err != nil {
 		return 0, false, err
 	}

@@ -42,7 +42,7 @@ func bodyColumn(withPayload bool) string {
 
 // addEvents inserts the events that the index does not have yet.
 func (c change) addEvents(ctx context.Context, batch []shipper.Event) error {
-	keys, err := c.keysOf(ctx, batch)
+	keys, err := c.newKeys(ctx, batch)
 	if err != nil {
 		return err
 	}
@@ -93,30 +93,33 @@ const (
 // plainKey has no separator, so that no id can take the place of another's key.
 func plainKey(id string) string { return strings.ReplaceAll(search.Clean(id), keySeparator, "\ufffd") }
 
-// keysOf returns each event's value for the column id, or "" for one that the index has or that comes twice.
-func (c change) keysOf(ctx context.Context, batch []shipper.Event) ([]string, error) {
+// keyChoice is the two keys that an event can have.
+type keyChoice struct{ service, plain, withService string }
+
+// newKeys returns each event's value for the column id, or "" for one that the index has or that comes twice.
+func (c change) newKeys(ctx context.Context, batch []shipper.Event) ([]string, error) {
+	choices := make([]keyChoice, len(batch))
 	possible := make([]string, 0, 2*len(batch))
 	for i := range batch {
-		plain := plainKey(batch[i].ID)
-		possible = append(possible, plain, plain+keySeparator+search.Clean(batch[i].Service))
+		service, plain := search.Clean(batch[i].Service), plainKey(batch[i].ID)
+		choices[i] = keyChoice{service, plain, plain + keySeparator + service}
+		possible = append(possible, plain, choices[i].withService)
 	}
 	owners := make(map[string]string, len(batch))
 	if err := c.readOwners(ctx, possible, owners); err != nil {
 		return nil, err
 	}
 	keys := make([]string, len(batch))
-	for i := range batch {
-		plain, withService := possible[2*i], possible[2*i+1]
-		service := withService[len(plain)+len(keySeparator):]
+	for i, k := range choices {
 		switch {
-		case owners[plain] == service || owners[withService] == service:
+		case owners[k.plain] == k.service || owners[k.withService] == k.service:
 			continue
-		case owners[plain] == "":
-			keys[i] = plain
+		case owners[k.plain] == "":
+			keys[i] = k.plain
 		default:
-			keys[i] = withService
+			keys[i] = k.withService
 		}
-		owners[keys[i]] = service
+		owners[keys[i]] = k.service
 	}
 	return keys, nil
 }

@@ -58,9 +58,9 @@ func (c change) storeSegment(ctx context.Context, d draft) error {
 	if d.Events == 0 {
 		return nil
 	}
-	segments := &table{name: "segments", columns: []string{"last_n", "first_n", "events", "first_time", "last_time", "first_stored", "places"}}
+	segments := &table{name: "slogtrail_segments", columns: []string{"last_n", "first_n", "events", "first_time", "last_time", "first_stored", "places"}}
 	segments.add(d.lastN, d.firstN, d.Events, d.FirstTime, d.LastTime, d.firstStored, d.Places)
-	terms := &table{name: "terms", columns: []string{"segment", "last_term", "page"}}
+	terms := &table{name: "slogtrail_terms", columns: []string{"segment", "last_term", "page"}}
 	for _, page := range d.Pages {
 		terms.add(d.lastN, page.LastTerm, page.Data)
 	}
@@ -69,9 +69,9 @@ func (c change) storeSegment(ctx context.Context, d draft) error {
 
 // dropSegments removes those whose last row is from first to last.
 func (c change) dropSegments(ctx context.Context, first, last int64) error {
-	if _, err := c.exec(ctx, sqlf(`DELETE FROM terms WHERE segment BETWEEN ? AND ?`, first, last)); err != nil {
+	if _, err := c.exec(ctx, sqlf(`DELETE FROM slogtrail_terms WHERE segment BETWEEN ? AND ?`, first, last)); err != nil {
 		return err
 	}
-	_, err := c.exec(ctx, sqlf(`DELETE FROM segments WHERE last_n BETWEEN ? AND ?`, first, last))
+	_, err := c.exec(ctx, sqlf(`DELETE FROM slogtrail_segments WHERE last_n BETWEEN ? AND ?`, first, last))
 	return err
 }

@@ -7,8 +7,11 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"testing"
 	"time"
 
 	"github.com/tidwall/gjson"
@@ -17,13 +20,14 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/segment"
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
+	"github.com/slogtrail/slogtrail/shipper"
 )
 
 // segment does a job whether or not it is due.
 func (f *fixture) segment(j job) {
 	f.t.Helper()
 	Must(f.ready(ctx))
-	Must(f.makeSegment(ctx, func(coverage) job { return j }))
+	Check(f.t, f.makeSegment(ctx, func(coverage) job { return j }))
 }
 
 // reopenAsGuest leaves the segments to the test.
@@ -110,14 +114,14 @@ func agreesWithReadingEveryEvent(f *fixture) {
 		add(step.old, step.recent)
 		f.segment(step.job)
 	}
-	Equal(f.t, "segments", f.number("SELECT COUNT(*) FROM segments"), 5)
+	Equal(f.t, "segments", f.number("SELECT COUNT(*) FROM slogtrail_segments"), 5)
 	f.agreesWith("at first", all)
 
 	Equal(f.t, "pruned", int(Must(f.Prune(ctx, now.Add(-time.Minute)))), len(all)-len(kept))
 	f.agreesWith("after pruning", kept)
-	Equal(f.t, "terms without a segment", f.number("SELECT COUNT(*) FROM terms WHERE segment NOT IN (SELECT last_n FROM segments)"), 0)
+	Equal(f.t, "terms without a segment", f.number("SELECT COUNT(*) FROM slogtrail_terms WHERE segment NOT IN (SELECT last_n FROM slogtrail_segments)"), 0)
 	f.segment(finalJob)
-	Equal(f.t, "events in segments", int(f.number("SELECT SUM(events) FROM segments")), len(kept))
+	Equal(f.t, "events in segments", int(f.number("SELECT SUM(events) FROM slogtrail_segments")), len(kept))
 	f.agreesWith("after small segments were replaced", kept)
 }
 
@@ -140,7 +144,7 @@ func makesSegmentsAsItGrows(f *fixture) {
 	f.reopen()
 	Must(f.Checkpoint(ctx))
 	Eventually(f.t, "each row has a segment", func() bool { return f.coverage().waiting() == 0 })
-	Equal(f.t, "segments", f.number("SELECT COUNT(*) FROM segments"), 3)
+	Equal(f.t, "segments", f.number("SELECT COUNT(*) FROM slogtrail_segments"), 3)
 	for _, id := range []string{"e000001", "e008192", "e008193", "e016640"} {
 		Equal(f.t, id, Pluck(f.find("word="+id), "id"), []string{id})
 	}
@@ -167,10 +171,38 @@ func dropsAStaleDraft(f *fixture) {
 	}
 }
 
+func passesOverRowsDeletedByHand(f *fixture) {
+	events := f.run.Many(9)
+	f.write(events...)
+	f.segment(smallJob)
+	Must(f.writer.Exec("DELETE FROM events WHERE n <= 6"))
+	found, _, err := f.List(ctx, search.Filter{}, Page{Limit: 2, Ascending: true})
+	Check(f.t, err)
+	Equal(f.t, "the first page", texts(found), events[6:8])
+}
+
+func TestAFileThatIsRemovedWhileItIsInUseIsLeft(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "index.db")
+	db := Must(Open(Options{Path: path}))
+	defer db.Close()
+	lost := Must(db.Checkpoint(ctx))
+	inUse := Must(db.writer.Conn(ctx)) // as retention may have it
+	Check(t, os.Remove(path))
+	waits := db.writer.Stats().WaitCount
+	found := make(chan shipper.Checkpoint)
+	go func() { found <- Must(db.Checkpoint(ctx)) }()
+	Eventually(t, "the connection is waited for", func() bool { return db.writer.Stats().WaitCount > waits })
+	Check(t, inUse.Close())
+	if (<-found).Identity == lost.Identity {
+		t.Error("it goes on with the file that is gone")
+	}
+	Equal(t, "mode", Must(os.Stat(path)).Mode().Perm(), 0o600)
+}
+
 func namesDamage(f *fixture) {
 	f.write(f.run.Many(3)...)
 	f.segment(smallJob)
-	Must(f.writer.Exec("UPDATE terms SET page = substr(page, 1, 3)"))
+	Must(f.writer.Exec("UPDATE slogtrail_terms SET page = substr(page, 1, 3)"))
 	_, _, err := f.List(ctx, filter("service=api"), Page{Limit: 1})
 	Fails(f.t, err, "and it is rebuilt")
 }
@@ -196,7 +228,7 @@ func migratesVersion1(f *fixture) {
 	f.reopenAsGuest()
 	Must(f.Checkpoint(ctx))
 	Equal(f.t, "B-trees of a new index", f.indexesOfEvents(), 2)
-	for _, name := range strings.Fields("events payloads headers checkpoint segments terms coverage") {
+	for _, name := range strings.Fields("events payloads headers checkpoint slogtrail_segments slogtrail_terms slogtrail_coverage") {
 		Must(f.writer.Exec("DROP TABLE " + name))
 	}
 	Must(f.writer.Exec(f.dialect.types.Replace(firstMigration) + `DELETE FROM slogtrail_migrations WHERE version > 1;
@@ -223,7 +255,7 @@ func migratesVersion1(f *fixture) {
 	Must(f.Checkpoint(ctx))
 	log.Await(f.t, "the index is migrated")
 	f.agreesWith("afterwards", events)
-	Equal(f.t, "events in segments", int(f.number("SELECT SUM(events) FROM segments")), len(events))
+	Equal(f.t, "events in segments", int(f.number("SELECT SUM(events) FROM slogtrail_segments")), len(events))
 	Equal(f.t, "B-trees", f.indexesOfEvents(), 2)
 	Equal(f.t, "by SQL", int(f.number("SELECT COUNT(*) FROM events WHERE outcome = 'denied'")), len(Where(events, "outcome", "denied")))
 }

@@ -1,7 +1,9 @@
 package indexdb
 
 import (
+	"context"
 	"database/sql"
+	sqldriver "database/sql/driver"
 	"errors"
 	"io"
 	"net/url"
@@ -35,6 +37,7 @@ func (db *DB) openSQLite(path string, own bool) (err error) {
 	db.file = &sqliteFile{path: path, own: own}
 	source := func(pragmas ...string) string {
 		query := url.Values{"_pragma": append([]string{"busy_timeout(10000)"}, pragmas...), "_txlock": {"immediate"}}
+		query.Set("mode", "rw") // only claim creates the file, which keeps it private
 		return (&url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/"), RawQuery: query.Encode()}).String()
 	}
 	db.writer, err = sql.Open("sqlite", source(
@@ -67,6 +70,24 @@ func (db *DB) fileIsReplaced() bool {
 	db.preparing.Lock()
 	defer db.preparing.Unlock()
 	return db.file.isReplaced()
+}
+
+// claimFile makes sure that no connection to a file that is gone outlasts the claim to the next one.
+// Those that the work in the background has in use would escape startOver.
+func (db *DB) claimFile(ctx context.Context) error {
+	if db.file.isReplaced() {
+		db.making.Lock()
+		defer db.making.Unlock()
+		only, err := db.writer.Conn(ctx)
+		if err == nil {
+			_ = only.Raw(func(any) error { return sqldriver.ErrBadConn }) // this has the pool discard it
+		}
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		db.startOver()
+	}
+	return db.file.claim()
 }
 
 // isReplaced reports whether the path no longer leads to the file that was claimed.

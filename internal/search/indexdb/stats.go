@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"math"
 	"slices"
 	"time"
 
@@ -82,31 +81,36 @@ func (db *DB) Stats(ctx context.Context, f search.Filter, top int) (*Stats, erro
 
 // span returns the times that the buckets cover: the filter's, or those of its events. If there are none, first is after last.
 func (v *view) span(ctx context.Context, f search.Filter) (first, last int64, err error) {
-	edge := func(ascending bool, none int64) (int64, error) {
-		r := newRanking(ascending, 1)
-		if err := v.find(ctx, f, r); err != nil || len(r.best) == 0 {
-			return none, err
-		}
-		return r.best[0].Time, nil
-	}
 	first = search.Nanos(f.Since)
 	if f.Since.IsZero() {
-		first, err = edge(true, math.MaxInt64)
-		if err != nil || first == math.MaxInt64 {
-			return first, 0, err
+		earliest, found, err := v.edge(ctx, f, true)
+		if !found {
+			return 0, -1, err
 		}
+		first = earliest
 	}
 	if !f.Until.IsZero() {
 		return first, search.Nanos(f.Until) - 1, nil
 	}
-	now := time.Now()
-	if !f.Since.IsZero() && f.Since.Before(now) { // the buckets reach until now, so only a later event matters
-		f.Since = now
-		last, err = edge(false, now.UnixNano())
-		return first, last, err
+	// From a since, the buckets reach until now at least, so only an event that is later matters.
+	last, later := -1, f
+	if now := time.Now(); !f.Since.IsZero() && f.Since.Before(now) {
+		last, later.Since = now.UnixNano(), now
 	}
-	last, err = edge(false, -1)
+	latest, found, err := v.edge(ctx, later, false)
+	if found {
+		last = latest
+	}
 	return first, last, err
+}
+
+// edge returns the time of the filter's first event, or of its last.
+func (v *view) edge(ctx context.Context, f search.Filter, first bool) (nanos int64, found bool, err error) {
+	r := newRanking(first, 1)
+	if err := v.find(ctx, f, r); err != nil || len(r.best) == 0 {
+		return 0, false, err
+	}
+	return r.best[0].Time, true, nil
 }
 
 func (s *Stats) makeBuckets(first, last int64) {
@@ -172,11 +176,10 @@ func (v *view) count(ctx context.Context, f search.Filter, s *Stats, tallies map
 		}
 		return nil
 	}
-	newest, old := v.rowsWithoutSegment(f)
-	if err := v.eachRow(ctx, newest, countRow); err != nil {
+	if err := v.eachRow(ctx, v.newRows(f), countRow); err != nil || v.coverage.old == 0 {
 		return err
 	}
-	return v.eachRow(ctx, old, countRow)
+	return v.eachRow(ctx, v.oldRows(f), countRow)
 }
 
 func (v *view) countSegments(ctx context.Context, f search.Filter, heads []segmentHead, s *Stats, tallies map[search.Kind]*tally) error {

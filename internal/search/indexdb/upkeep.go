@@ -14,7 +14,6 @@ type upkeep struct {
 	db  *DB
 	log *slog.Logger
 
-	seen      coverage  // at the latest look
 	lastFinal time.Time // when it last made a final segment
 	migrating bool
 	failing   bool
@@ -38,9 +37,9 @@ func (db *DB) awaitSegments(ctx context.Context) error {
 		return noJob
 	}
 	// The first look does not wait for a segment that is in the making.
-	have, err := session{db.writer, db.dialect}.readCoverage(ctx)
+	have, err := db.readCoverage(ctx)
 	if err == nil && isDue(have) != noJob {
-		_, err = db.makeSegment(ctx, isDue)
+		err = db.makeSegment(ctx, isDue)
 	}
 	return err
 }
@@ -73,29 +72,36 @@ func (u *upkeep) run(ctx context.Context) {
 
 func (u *upkeep) catchUp(ctx context.Context) error {
 	for {
-		done, err := u.db.makeSegment(ctx, u.choose)
-		switch {
-		case err != nil:
+		have, err := u.db.readCoverage(ctx)
+		if err != nil {
 			return err
-		case done == finalJob:
-			u.lastFinal = time.Now()
-		case done == noJob && u.seen.hasOldIndexes:
+		}
+		if have.old > 0 {
+			u.announce()
+		}
+		due := u.choose(have)
+		if due == noJob && have.hasOldIndexes {
 			return u.finishMigration(ctx)
-		case done == noJob:
+		}
+		if due == noJob {
 			return nil
+		}
+		if err := u.db.makeSegment(ctx, u.choose); err != nil {
+			return err
+		}
+		if due == finalJob {
+			u.lastFinal = time.Now()
 		}
 	}
 }
 
 func (u *upkeep) choose(have coverage) job {
-	u.seen = have
 	switch {
 	case have.newest-have.final >= segment.MaxEvents:
 		return finalJob
 	case have.waiting() >= smallSegment && time.Since(u.lastFinal) >= calm:
 		return smallJob
 	case have.old > 0:
-		u.announce()
 		return oldJob
 	}
 	return noJob
@@ -135,6 +141,6 @@ func (s session) dropOldIndexes(ctx context.Context, drop string) error {
 			return err
 		}
 	}
-	_, err := s.exec(ctx, sqlf(`UPDATE coverage SET has_old_indexes = 0`))
+	_, err := s.exec(ctx, sqlf(`UPDATE slogtrail_coverage SET has_old_indexes = 0`))
 	return err
 }

@@ -59,7 +59,7 @@ type segmentHead struct {
 // segments returns those that overlap the filter's time range.
 func (v *view) segments(ctx context.Context, f search.Filter) (heads []segmentHead, err error) {
 	since, until := f.Range()
-	q := sqlf(`SELECT first_time, first_n, last_time, last_n, events FROM segments WHERE last_time >= ? AND first_time < ?`, since, until)
+	q := sqlf(`SELECT first_time, first_n, last_time, last_n, events FROM slogtrail_segments WHERE last_time >= ? AND first_time < ?`, since, until)
 	err = v.each(ctx, q, func(rows *sql.Rows) error {
 		var h segmentHead
 		err := rows.Scan(&h.first.Time, &h.first.N, &h.last.Time, &h.last.N, &h.events)
@@ -87,37 +87,36 @@ func (v *view) eachEvent(ctx context.Context, numbers []int64, withPayload bool,
 	})
 }
 
-// rowsWithoutSegment starts the queries for the filter's rows that no segment covers: the newest ones,
-// and during a migration the old ones. The B-trees of the old ones are still there, and serve its order too.
-func (v *view) rowsWithoutSegment(f search.Filter) (newest, old *statement) {
-	start := func(which string, n int64) *statement {
-		since, until := f.Range()
-		q := sqlf("SELECT time, n, "+bodyColumn(f.ReadsPayload)+" FROM events"+which+" AND time >= ? AND time < ?", n, since, until)
-		for _, column := range columns {
-			for _, values := range f.Asked(column.kind) {
-				if len(values) == 1 {
-					q.add(" AND "+column.name+" = ?", values[0])
-				}
-			}
-		}
-		return q
-	}
+// newRows starts the query for the rows that wait for a segment.
+func (v *view) newRows(f search.Filter) *statement {
 	if v.dialect.postgres {
-		newest = start(" WHERE n > ?", v.coverage.indexed)
-	} else {
-		newest = start(" NOT INDEXED WHERE n > ?", v.coverage.indexed)
+		return rowsFor(f, "WHERE n > ?", v.coverage.indexed)
 	}
-	if v.coverage.old > 0 {
-		old = start(" WHERE +n <= ?", v.coverage.old) // the + keeps the planner from going by n
-	}
-	return newest, old
+	return rowsFor(f, "NOT INDEXED WHERE n > ?", v.coverage.indexed)
 }
 
-// eachRow runs one of the queries of rowsWithoutSegment, if it is not nil.
-func (v *view) eachRow(ctx context.Context, q *statement, visit func(place segment.Place, event string) error) error {
-	if q == nil {
-		return nil
+// oldRows starts the query for the rows that a migration has yet to reach. Their B-trees are
+// still there, and the + has the planner go by those and not by n.
+func (v *view) oldRows(f search.Filter) *statement {
+	return rowsFor(f, "WHERE +n <= ?", v.coverage.old)
+}
+
+// rowsFor leaves out the rows that their columns rule out. The others still have to be matched.
+func rowsFor(f search.Filter, where string, n int64) *statement {
+	since, until := f.Range()
+	q := sqlf("SELECT time, n, "+bodyColumn(f.ReadsPayload)+" FROM events "+where+" AND time >= ? AND time < ?", n, since, until)
+	for _, column := range columns {
+		for _, values := range f.Asked(column.kind) {
+			if len(values) == 1 {
+				q.add(" AND "+column.name+" = ?", values[0])
+			}
+		}
 	}
+	return q
+}
+
+// eachRow runs a query for time, n and an event.
+func (v *view) eachRow(ctx context.Context, q *statement, visit func(place segment.Place, event string) error) error {
 	return v.each(ctx, q, func(rows *sql.Rows) error {
 		var place segment.Place
 		var event string
