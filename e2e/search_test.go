@@ -48,6 +48,7 @@ func TestTheSameQuestionsInEveryCommand(t *testing.T) {
 	} {
 		Contains(t, s.command(command).exits(2).stderr.String(), want)
 	}
+	Contains(t, s.command("query -o table --subject user7@example.com").exits(0).stderr.String(), "--user also a label")
 	Contains(t, s.command("query -o excel").exits(0).stdout.String(), "\ufefftime,id,", "Ärger")
 }
 
@@ -122,4 +123,20 @@ func TestAnIndexOfTheFirstReleaseMigratesBesideTheOtherSinks(t *testing.T) {
 		return
 	}
 	t.Fatal("the migration was always over before the test could hold it up")
+}
+
+// The index in testdata/v2 is never written anew. All but its last event are in a segment, so
+// this fails if the terms that a filter asks for are no longer those that were stored.
+func TestAnIndexOfVersion2StillAnswers(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, "", "sinks: [{name: index, type: index, path: index.db, retention: off}]")
+	s.write("index.db", string(Must(os.ReadFile("testdata/v2/index.db"))))
+	s.up()
+	Equal(t, "events", len(s.command("query --limit 0 --service ingest").exits(0).lines()), 261)
+	everyKind := `--action api_key.* --outcome denied --replica-id web-2 --request-id r-1 --trace-id t-1 --workspace red --subject u-70 --user staff-9
+		--session-id s-1 --target k-7 --target-type key --method PUT --path /keys/k-7 --route /keys/{id} --status 4xx --ip 2001:db8::/64
+		--violations --details scopes=write --details scopes.before=read --field subject.label=Zoë --word`
+	for _, word := range []string{"STRASSE", "東京", "keys/k-7"} {
+		Equal(t, word, Pluck(s.command("query "+everyKind+" "+word).exits(0).lines(), "seq"), []string{"101"})
+	}
 }

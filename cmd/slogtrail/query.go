@@ -67,7 +67,7 @@ func (q *query) run(ctx context.Context, params url.Values) error {
 		return err
 	case more:
 		warn("more events match; raise --limit, or use --limit 0 for all")
-	case shown == 0 && termtext.IsTerminal(os.Stdout):
+	case shown == 0 && (termtext.IsTerminal(os.Stdout) || q.output == "table"):
 		warn("no events match" + nearThing(params))
 	}
 	return nil
@@ -80,6 +80,8 @@ func nearThing(params url.Values) string {
 		return "; --subject takes an id, and --user also a label"
 	case params.Has("word"):
 		return "; --word finds whole words, and --text also parts of them"
+	case params.Has("user"), params.Has("traceId"), params.Has("target"):
+		return "; these filters are exact, and --word ignores case"
 	}
 	return ""
 }

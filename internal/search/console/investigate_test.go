@@ -71,13 +71,24 @@ func TestInteropTheSearchBoxHelps(t *testing.T) {
 
 	for typed, want := range map[string]string{
 		`IP: 192.0.2.0/24 -user:u-1 -user:"Ann Lee" K-7`: "?ip=192.0.2.0/24&not.user=u-1&not.user=Ann+Lee&word=K-7",
-		"fe80::1 https://example.com/a":                  "?word=fe80::1+https://example.com/a",
+		"fe80::1 https://example.com/a 10.0.0.1":         "?ip=fe80::1&word=https://example.com/a+10.0.0.1",
+		"10.0.0.0/8 keyId=k-7 -leaked":                   "?ip=10.0.0.0/8&details.keyId=k-7&not.word=leaked",
+		`a b OR "x:y" user:c OR user:d`:                  "?word=a+b&word=x:y&user=c&user=d",
+		"since:2026-01-31 09:00:00":                      "?since=2026-01-31T09:00:00.000Z",
 	} {
 		b.do(chromedp.Navigate(f.url))
 		b.awaitRows(100)
 		b.search(typed + kb.Enter)
 		b.awaitFilters(want)
 	}
+	b.search("user:a OR ip:10.0.0.1" + kb.Enter)
+	b.awaitText("hint", "OR works between words")
+
+	b.do(chromedp.Navigate(f.url))
+	b.awaitText("overview", "900 events", "tool.invoke")
+	b.search("ip:198.51.100" + kb.Enter)
+	b.awaitText("notice", "expected an address")
+	Lacks(t, b.eval("overview.innerText"), "900 events", "tool.invoke")
 	b.do(chromedp.Navigate(f.url + "/?colour=red"))
 	b.awaitText("notice", `"colour": unknown`)
 	b.do(chromedp.Navigate(f.url + "/?since=2026-01-31&until=2026-01-31"))
@@ -161,6 +172,13 @@ func TestInteropAnyValueOfAnEventNarrowsTheSearch(t *testing.T) {
 	b.awaitText("panel", "09:30:00.000 UTC-02:30")
 	b.awaitText("chips", "09:15:00 UTC-02:30")
 	b.shoot("local")
+	b.search("since:2026-07-01 until:2026-07-02" + kb.Enter)
+	b.awaitFilters("?user=u-2&since=2026-07-01T02:30:00.000Z&until=2026-07-02T02:30:00.000Z")
+
+	b.do(chromedp.EmulateViewport(375, 760))
+	b.click("#around-impersonator")
+	b.await("panel.hidden", "true") // it would cover the answer
+	b.awaitRows(1)
 }
 
 // verified is a shipper whose archive has had a verification.

@@ -7,7 +7,7 @@ import { setUpFilters, showFilters } from './filters.js';
 import { healthView, refreshHealth } from './health.js';
 import { loadIntegrity } from './integrity.js';
 import { requestView } from './lanes.js';
-import { loadOverview, setUpOverview } from './overview.js';
+import { clearOverview, loadOverview, setUpOverview } from './overview.js';
 import { closePanel, current, filters, onChange, openPanel } from './state.js';
 import { addArrivals, clearEvents, focusRow, loadEvents, markOpenRow, moveFocus } from './table.js';
 
@@ -28,8 +28,9 @@ function notify(error) {
   if (error?.name === 'AbortError' || error?.status === 401) return;
   $('notice').hidden = !error;
   if (!error) return;
-  const advice = error.status === 400 ? ' Remove or correct that filter.' : [' ', el('button', { onclick: search }, 'Try again')];
-  $('notice').replaceChildren(el('span', {}, error.message, error.status === 400 && '.', advice));
+  const isFinal = error.status === 400 || error.status === 403;
+  const advice = isFinal ? ' Remove or correct that filter.' : [' ', el('button', { onclick: search }, 'Try again')];
+  $('notice').replaceChildren(el('span', {}, error.message, isFinal && '.', advice));
 }
 
 function refreshOverview() {
@@ -41,6 +42,7 @@ function search() {
   const signal = restart('search');
   const load = () => {
     clearEvents();
+    clearOverview();
     loadEvents(restart('page')).then(showApp).catch((error) => {
       if (error.status !== 401 && error.name !== 'AbortError') showApp();
       notify(error);

@@ -65,14 +65,18 @@ export function eventView(e) {
   ];
 }
 
-// aroundThen leads to all that the subject did in the half hour around the event. An anonymous one goes by its address.
+// aroundThen leads to all that was done in the half hour around the event: by its subject or,
+// for an anonymous one, from its address, and by whoever acted in the subject's name.
 function aroundThen(e) {
   const reach = 15 * 6e4;
   const time = Date.parse(e.time);
-  const name = [e.subject?.id, e.subject?.label].find((value) => value && typeof value === 'string');
-  const [key, value, noun] = name ? ['user', name, 'subject'] : [filterAt('http.ip', e.http?.ip), text(e.http?.ip), 'address'];
-  const show = () => setFilters([[key, value], ['since', new Date(time - reach).toISOString()], ['until', new Date(time + reach).toISOString()]]);
-  return value && el('button', { id: 'around', onclick: show }, `What this ${noun} did around then`);
+  const range = [['since', new Date(time - reach).toISOString()], ['until', new Date(time + reach).toISOString()]];
+  const button = (id, noun, key, value) => value && el('button', { id, onclick: () => setFilters([[key, value], ...range]) }, `What ${noun} did around then`);
+  const nameOf = (party) => [party?.id, party?.label].find((value) => value && typeof value === 'string');
+  return [
+    button('around', 'this subject', 'user', nameOf(e.subject)) || button('around', 'this address', filterAt('http.ip', e.http?.ip), text(e.http?.ip)),
+    button('around-impersonator', 'the impersonator', 'user', nameOf(e.subject?.impersonator)),
+  ];
 }
 
 const section = (title, nodes) => nodes.length > 0 && el('section', {}, el('h3', {}, title), nodes);
@@ -83,7 +87,7 @@ function changes(items) {
   // In lists, only what differs is marked. A value leads to the events that have it on either side.
   const side = (key, mark, mine, other) => {
     const cell = (value, isKept) => el(isKept ? 'span' : mark, {}, value === '' ? '""' : valueAt(`details.${key}`, value));
-    if (mine === undefined) return el('span.muted', {}, 'not given');
+    if (mine === undefined || mine === null) return el('span.muted', {}, 'not given');
     if (!Array.isArray(mine)) return cell(mine, text(mine) === text(other));
     const others = list(other).map(text);
     return mine.length ? mine.map((item) => cell(item, others.includes(text(item)))) : el('span.muted', {}, 'none');

@@ -1,8 +1,8 @@
 // The search box, the time range and the filter chips.
 
-import { setUpCompletion } from './complete.js';
+import { detailNames, setUpCompletion } from './complete.js';
 import { $, el, stamp, zone } from './dom.js';
-import { filterKeys, keyOf, nearestKey, not, parseSearch, takesName, withoutNot } from './keys.js';
+import { filterKeys, filtersOf, isTimeKey, nearestKey, not, parseSearch, takesName, withoutNot } from './keys.js';
 import { clearFilters, current, filters, go, setFilters, withFilters, without } from './state.js';
 
 const ranges = [...$('range').options].map((option) => option.value);
@@ -14,7 +14,7 @@ export function setUpFilters() {
   $('add-value').addEventListener('input', () => $('add-value').setCustomValidity(''));
   showExample();
   onSubmit('add', addFilter);
-  onSubmit('search', () => search(parseSearch($('q').value)));
+  onSubmit('search', () => search(parseSearch($('q').value, detailNames)));
   setUpCompletion($('q'), $('completions'));
   $('range').addEventListener('change', () => go({ since: $('range').value, until: '' }));
 }
@@ -38,35 +38,47 @@ function addFilter(event) {
     }
     [key, value] = [key + parts[1], parts[2]];
   }
-  go({ [(event.submitter?.id === 'add-not' ? not : '') + key]: value });
+  go(Object.fromEntries([withZone([(event.submitter?.id === 'add-not' ? not : '') + key, value])]));
   $('add-value').value = '';
 }
 
-// search runs nothing while a key is unknown. As words it would find nothing, and that would look like an answer.
-function search(typed) {
-  $('hint').hidden = !typed.unknown.length;
-  if (typed.unknown.length) return explainUnknown(typed);
-  const words = typed.words.join(' ');
-  $('q').value = words;
-  return setFilters(withFilters(without(filters(), 'word'), [...typed.filters, ['word', words]]));
+// search runs nothing while a part is not understood. Whatever that found would look like an answer.
+function search(parts) {
+  const unknown = parts.find((part) => part.unknown);
+  if (unknown) return explainUnknown(parts, unknown);
+  if (parts.some((part, i) => part.isOr && part.key !== parts[i - 1]?.key)) {
+    return hint('Nothing was searched: OR works between words, or between values of one key, as in ', el('code', {}, 'user:ann OR user:bo'), '.');
+  }
+  setFilters(withFilters(without(filters(), 'word'), filtersOf(parts).map(withZone)));
+  return showFilters(); // also if they are the same as before
 }
 
-function explainUnknown(typed) {
-  const [{ key, value, part }, ...unknown] = typed.unknown;
-  const prefix = /^(not\.|-)/i.test(key) ? not : '';
-  const name = key.replace(/^(not\.|-)/i, '');
-  const asFilter = (meant) => el('button', { onclick: () => search({ ...typed, unknown, filters: [...typed.filters, [keyOf(prefix + meant), value]] }) },
-    `${prefix}${meant}:${value}`);
-  const near = nearestKey(key);
+// withZone reads a time that has no zone as the table shows it.
+function withZone([key, value]) {
+  const [, date, time] = (isTimeKey(key) && value.match(/^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?))?$/)) || [];
+  const moment = new Date(`${date}T${time ?? '00:00'}${zone.isLocal ? '' : 'Z'}`);
+  const isReal = !Number.isNaN(moment.getTime()) && stamp(moment, 10) === date;
+  return [key, isReal && (time || zone.isLocal) ? moment.toISOString() : value];
+}
+
+function hint(...nodes) {
+  $('hint').hidden = false;
+  $('hint').replaceChildren(el('span', {}, nodes));
+}
+
+function explainUnknown(parts, wrong) {
+  const negation = wrong.unknown.startsWith(not) ? not : '';
+  const name = withoutNot(wrong.unknown);
+  const offer = (key, value, label = `${negation}${key}:${value}`) =>
+    el('button', { onclick: () => search(parts.map((part) => (part === wrong ? { key: negation + key, value, isOr: wrong.isOr } : part))) }, label);
   const isPath = /^(subject|target|http)\./.test(name) || ['id', 'runId', 'seq', 'level', 'msg'].includes(name);
-  $('hint').replaceChildren(el('span', {},
-    'There is no filter ', el('code', {}, `${key}:`), ', so nothing was searched. Try ',
-    isPath ? asFilter(`field.${name}`) : [near && [asFilter(near), ' '], asFilter(`details.${name}`)].flat(), ' or ',
-    el('button', { onclick: () => search({ ...typed, unknown, words: [...typed.words, part] }) }, 'search for it as a word')));
+  const meant = isPath ? [`field.${name}`] : [nearestKey(name), `details.${name}`].filter(Boolean);
+  hint('There is no filter ', el('code', {}, `${name}:`), ', so nothing was searched. Try ',
+    meant.map((key) => [offer(key, wrong.value), ' ']), 'or ', offer('word', wrong.part, 'take it as a word'));
 }
 
 function chip([key, value]) {
-  const isTime = /^(not\.)?(since|until)$/.test(key) && value.includes('T');
+  const isTime = isTimeKey(key) && /^\d{4}-\d\d-\d\d($|T.*(Z|[+-]\d\d:\d\d)$)/.test(value);
   const remove = () => setFilters(filters().filter((pair) => pair[0] !== key || pair[1] !== value));
   return el(key.startsWith(not) ? 'li.chip.not' : 'li.chip', {},
     el('span.muted', {}, key.startsWith(not) ? `not ${withoutNot(key)}` : key),
@@ -74,11 +86,14 @@ function chip([key, value]) {
     el('button', { ariaLabel: `Remove the filter ${key}`, onclick: remove }, '✕'));
 }
 
+// asTyped quotes a word that the box would read as something else.
+const asTyped = (word) => (parseSearch(word, detailNames)[0]?.key === 'word' ? word : `"${word}"`);
+
 export function showFilters() {
   const params = current();
   const since = params.get('since') ?? '';
   const preset = ranges.includes(since) && !params.get('until');
-  $('q').value = params.getAll('word').map((words, i) => (i ? `word:"${words}"` : words)).join(' ');
+  $('q').value = params.getAll('word').map((words) => words.split(' ').map(asTyped).join(' ')).join(' OR ');
   $('hint').hidden = true;
   $('range').value = preset ? since : 'custom';
   const chips = filters().filter(([key]) => key !== 'since' || !preset).map(chip);

@@ -2,6 +2,7 @@
 
 import { get } from './api.js';
 import { $, duration, el, plural, stamp, zone } from './dom.js';
+import { isTimeKey } from './keys.js';
 import { filters, openEvent } from './state.js';
 
 const mostListed = 5;
@@ -9,7 +10,7 @@ let gaps = [];
 let axis = null; // the histogram's first and last moment
 
 export async function loadIntegrity(signal) {
-  const range = filters().filter(([key]) => /^(not\.)?(since|until)$/.test(key))
+  const range = filters().filter(([key]) => isTimeKey(key))
     .map(([key, value]) => [{ 'not.since': 'until', 'not.until': 'since' }[key] ?? key, value]);
   gaps = [];
   try {

@@ -15,6 +15,7 @@ const aliases = { tenant: 'workspaceId', tenantid: 'workspaceId', workspace: 'wo
 
 export const not = 'not.';
 export const takesName = (key) => key.endsWith('.');
+export const isTimeKey = (key) => /^(not\.)?(since|until)$/.test(key);
 export const withoutNot = (key) => (key.startsWith(not) ? key.slice(not.length) : key);
 export const opposite = (key) => (key.startsWith(not) ? withoutNot(key) : not + key);
 
@@ -33,7 +34,7 @@ export function keyOf(spelled) {
 
 // nearestKey returns the known key that an unknown one is likely to mean, or undefined.
 export function nearestKey(spelled) {
-  const typed = fold(spelled.replace(/^(not\.|-)/i, ''));
+  const typed = fold(spelled);
   const usual = { email: 'user', actor: 'user', username: 'user', label: 'user', address: 'ip', addr: 'ip', from: 'since', to: 'until' };
   if (Object.hasOwn(usual, typed)) return usual[typed];
   const keys = Object.keys(filterKeys).filter((key) => !takesName(key));
@@ -53,20 +54,37 @@ function distance(a, b) {
 }
 
 const unquote = (value) => value.replace(/^["“„](.*?)["”“]?$/s, '$1');
-// A URL or an IPv6 address has a colon, but no key.
-const hasNoKey = (part) => /^\w+:\/\//.test(part) || /^[\da-f]{0,4}(:[\da-f.]*){2,}(\/\d+)?$/i.test(part);
+// As a word, a range would find nothing, and an IPv6 address only one of its spellings.
+const isAddress = (part) => /^(\d{1,3}\.){3}\d{1,3}\/\d+$/.test(part) || /^(?=.*::|(.*:){7})[\da-f]{0,4}(:[\da-f.]*){2,7}(\/\d+)?$/i.test(part);
 
-// parseSearch splits the search box into filters, words, and the parts with a key that is not known.
-export function parseSearch(typed) {
-  const found = { filters: [], words: [], unknown: [] };
-  // A space after a known key is a slip, not the end of the filter.
-  const closed = typed.replace(/(?<=^|\s)([\w.-]+):\s+(?=\S)/g, (whole, key) => (keyOf(key) ? `${key}:` : whole));
-  for (const part of closed.match(/(?:[^\s"“„]|["“„][^"”“]*["”“]?)+/g) ?? []) {
-    const [, spelled, sign, value] = part.match(/^(-?\p{L}[\p{L}\p{N}_.-]*)([:=])(.*)$/su) ?? [];
-    const key = spelled && keyOf(spelled);
-    if (key) found.filters.push([key, unquote(value)]);
-    else if (sign === ':' && value && !hasNoKey(part)) found.unknown.push({ key: spelled, value: unquote(value), part });
-    else found.words.push(unquote(part));
+// readPart says what a part of the search box is: a filter, a word, or something with a key that is not known.
+function readPart(part, detailNames) {
+  const [, minus, bare] = part.match(/^(-(?=[\p{L}"“„]))?(.*)$/su);
+  const negation = minus ? not : '';
+  const [, spelled, sign, value] = bare.match(/^(\p{L}[\p{L}\p{N}_.-]*)([:=])(.*)$/su) ?? [];
+  const key = spelled && (keyOf(negation + spelled) ?? (sign === '=' && detailNames.has(spelled) && `${negation}details.${spelled}`));
+  if (key) return { key, value: unquote(value) };
+  if (isAddress(bare)) return { key: `${negation}ip`, value: bare };
+  if (sign === ':' && value && !value.startsWith('//')) return { unknown: negation + spelled, value: unquote(value), part: bare };
+  return { key: `${negation}word`, value: unquote(bare) };
+}
+
+// parseSearch splits the search box into its parts. One that follows an OR says so.
+export function parseSearch(typed, detailNames) {
+  const closed = typed
+    .replace(/(?<=^|\s)([\w.-]+):\s+(?=\S)/g, (whole, key) => (keyOf(key) ? `${key}:` : whole)) // a space after a key is a slip
+    .replace(/((?:since|until)[:=]\d{4}-\d\d-\d\d) (?=\d\d:\d\d)/gi, '$1T'); // a time as the table shows it
+  const parts = (closed.match(/(?:[^\s"“„]|["“„][^"”“]*["”“]?)+/g) ?? []).filter((part) => part !== 'AND');
+  return parts.flatMap((part, i) => (part === 'OR' ? [] : { ...readPart(part, detailNames), isOr: i > 1 && parts[i - 1] === 'OR' }));
+}
+
+// filtersOf returns the filters that known parts stand for. Words that no OR separates make one value.
+export function filtersOf(parts) {
+  const pairs = [];
+  for (const { key, value, isOr } of parts) {
+    const words = key === 'word' && !isOr && pairs.findLast((pair) => pair[0] === 'word');
+    if (words) words[1] += ` ${value}`;
+    else pairs.push([key, value]);
   }
-  return found;
+  return pairs;
 }

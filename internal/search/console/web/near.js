@@ -2,11 +2,10 @@
 
 import { get } from './api.js';
 import { el } from './dom.js';
-import { not } from './keys.js';
+import { isTimeKey, not } from './keys.js';
 import { clearFilters, filters, setFilters, without } from './state.js';
 
 const mostTries = 10;
-const isTime = (key) => key === 'since' || key === 'until';
 
 // inPlaceOf returns the filters that may have been meant in place of one, the likeliest first.
 function inPlaceOf([key, value]) {
@@ -24,8 +23,12 @@ function inPlaceOf([key, value]) {
       const range = `${value}/${value.includes(':') ? 64 : 24}`;
       return /[/,]/.test(value) ? [] : [asWord, ['ip', range, `its neighbours in ${range}`]];
     }
+    case 'word': {
+      const [, name, detail] = value.match(/^([\w.]+)=(\S+)$/) ?? [];
+      return name ? [[`details.${name}`, detail, `${detail} as the detail ${name}`]] : [];
+    }
     default:
-      return key.startsWith(not) || ['word', 'q', 'since', 'until', 'violations', 'outcome', 'status'].includes(key) ? [] : [asWord];
+      return key.startsWith(not) || ['q', 'since', 'until', 'violations', 'outcome', 'status'].includes(key) ? [] : [asWord];
   }
 }
 
@@ -48,7 +51,7 @@ export async function offerNear(node, verdict, signal) {
   const words = asked.find(([key]) => key === 'word');
   const offers = el('span.offers');
   node.replaceChildren(
-    el('span', {}, `${verdict} `, asked.some(([key]) => isTime(key)) ? 'Widen the time range, or ' : 'You can ',
+    el('span', {}, `${verdict} `, asked.some(([key]) => isTimeKey(key)) ? 'Widen the time range, or ' : 'You can ',
       el('button', { onclick: clearFilters }, 'clear the filters')),
     offers);
   if (words) {

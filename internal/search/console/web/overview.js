@@ -20,6 +20,13 @@ export async function loadOverview(signal) {
   drawTop('top-addresses', 'ip', top.topAddresses);
 }
 
+// clearOverview takes down the figures of the search before, which would pass for those of a slow or a refused one.
+export function clearOverview() {
+  stats = { buckets: [] };
+  for (const id of ['chart', 'total', 'legend', 'axis', 'hover', 'top-actions', 'top-subjects', 'top-addresses', 'integrity']) $(id).replaceChildren();
+  markGaps(null);
+}
+
 const sum = (bucket) => bucket.success + bucket.failure + bucket.denied;
 const startOf = (i) => Date.parse(stats.buckets[0].time) + i * stats.bucketSeconds * 1000;
 

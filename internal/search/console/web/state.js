@@ -1,7 +1,7 @@
 // The page's state is its URL: the API's filters, and which panel is open.
 
-import { el, text } from './dom.js';
-import { keyOf, not, opposite } from './keys.js';
+import { $, el, text } from './dom.js';
+import { isTimeKey, keyOf, not, opposite, withoutNot } from './keys.js';
 
 const panelKeys = ['event', 'eventService', 'request', 'sinks'];
 
@@ -23,7 +23,8 @@ function navigate(params) {
 
 // setFilters replaces all filters, as one step of the history.
 export function setFilters(pairs) {
-  const panel = [...current()].filter(([key]) => panelKeys.includes(key));
+  const coversResults = getComputedStyle($('panel')).position === 'fixed'; // as on a phone
+  const panel = coversResults ? [] : [...current()].filter(([key]) => panelKeys.includes(key));
   navigate(new URLSearchParams([...pairs.filter(([, value]) => value), ...panel]));
 }
 
@@ -32,7 +33,7 @@ export const without = (pairs, ...keys) => pairs.filter(([key]) => !keys.include
 // withFilters returns the pairs after some are added. What is excluded adds up. What is asked
 // for replaces what was asked for under that key before, and either one undoes its opposite.
 export function withFilters(pairs, added) {
-  const takesOneValue = (key) => /^(not\.)?(since|until|violations)$/.test(key);
+  const takesOneValue = (key) => isTimeKey(key) || withoutNot(key) === 'violations';
   const gives = ([key, value], [newKey, newValue]) =>
     (key === newKey && (!key.startsWith(not) || takesOneValue(key) || value === newValue)) || (key === opposite(newKey) && value === newValue);
   return [...pairs.filter((pair) => !added.some((other) => gives(pair, other))), ...added];
