@@ -64,7 +64,7 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 // collectSooner trades some processor time for memory, unless the operator has chosen. The embedded server
 // holds the last ten seconds' events and two minutes' ids, and by default Go lets the heap grow to twice that.
 func collectSooner() {
-	const percent = 25
+	const percent = 40
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(percent)
 	}

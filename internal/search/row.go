@@ -35,7 +35,12 @@ type Row struct {
 // RowOf reads an event in one pass.
 func RowOf(whole string) *Row {
 	r := &Row{Whole: whole, Light: whole}
-	gjson.Parse(whole).ForEach(func(key, v gjson.Result) bool {
+	r.read() // apart, so that RowOf is inlined and the Row can stay on the caller's stack
+	return r
+}
+
+func (r *Row) read() {
+	gjson.Parse(r.Whole).ForEach(func(key, v gjson.Result) bool {
 		switch key.Str {
 		case "action":
 			r.Action = Clean(v.Str)
@@ -66,11 +71,10 @@ func RowOf(whole string) *Row {
 			r.Violations = v.Get("0").Exists()
 		case "payload":
 			r.payload = v
-			r.Light = string(event.WithoutPayload([]byte(whole)))
+			r.Light = string(event.WithoutPayload([]byte(r.Whole)))
 		}
 		return true
 	})
-	return r
 }
 
 func (r *Row) readSubject(key, v gjson.Result) bool {

@@ -47,6 +47,9 @@ func parseZone(name string) (*time.Location, error) {
 // in local, or in UTC if that is nil. Doubt says what had to be assumed.
 func parseTime(v gjson.Result, local *time.Location) (t time.Time, doubt string, ok bool) {
 	text := strings.TrimSpace(v.Str)
+	if t, err := time.Parse(time.RFC3339, text); err == nil { // the usual form needs none of the patterns
+		return t, "", true
+	}
 	if v.Type == gjson.Number {
 		text = v.Raw
 	}
