@@ -171,8 +171,10 @@ func TestARequestIsOrderedBySeqWithinARun(t *testing.T) {
 
 func TestSeqDoesNotOrderTheReplicasOfOneRun(t *testing.T) {
 	f, start := newFixture(t, false), time.Now()
-	step := func(replica string, second time.Duration) string {
-		return f.run.Next(func(e *schema.Event) { e.RequestID, e.ReplicaID, e.Time = "r", replica, start.Add(second*time.Second) })
+	step := func(replica string, second int) string {
+		return f.run.Next(func(e *schema.Event) {
+			e.RequestID, e.ReplicaID, e.Time = "r", replica, start.Add(time.Duration(second)*time.Second)
+		})
 	}
 	f.add(step("one", 1), step("one", 4), step("two", 0), step("two", 3), step("two", 2)) // as ingest reads their logs
 	Equal(t, "order", gjson.Get(f.ok(f.admin, "/v1/requests/r"), "events.#.seq").Raw, "[3,1,4,5,2]")

@@ -119,9 +119,9 @@ func TestInteropAnEmptyResultOffersTheNearThing(t *testing.T) {
 func TestInteropAnyValueOfAnEventNarrowsTheSearch(t *testing.T) {
 	b, f := newTab(t), newFixture(t, true)
 	noon := time.Date(2026, 7, 1, 12, 0, 0, 0, time.UTC)
-	by := func(subject string, minutes time.Duration) string {
+	by := func(subject string, minutes int) string {
 		return f.run.Next(func(e *schema.Event) {
-			e.ID, e.Subject.ID, e.Time = fmt.Sprint(f.run.Seq), subject, noon.Add(minutes*time.Minute)
+			e.ID, e.Subject.ID, e.Time = fmt.Sprint(f.run.Seq), subject, noon.Add(time.Duration(minutes)*time.Minute)
 		})
 	}
 	f.add(by("u-2", -20), by("u-2", -10), by("u-3", -1), f.run.Next(func(e *schema.Event) {
@@ -195,7 +195,7 @@ func (v verified) Status(ctx context.Context, sinks ...string) (shipper.Status, 
 
 func TestInteropALostHourDoesNotLookQuiet(t *testing.T) {
 	b, f := newTab(t), newFixture(t, true)
-	hoursAgo := func(hours time.Duration) time.Time { return time.Now().Add(-hours * time.Hour) }
+	hoursAgo := func(hours int) time.Time { return time.Now().Add(-time.Duration(hours) * time.Hour) }
 	f.add(incident(f.run)...)
 	visit := func(result shipper.Verification, query string) {
 		o := f.opts

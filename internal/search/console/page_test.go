@@ -213,10 +213,10 @@ func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 
 func TestInteropARequestsTimesCountFromItsEarliestEvent(t *testing.T) {
 	b, f, start := newTab(t), newFixture(t, true), time.Now().Truncate(time.Second)
-	step := func(second time.Duration) string {
-		return f.run.Next(func(e *schema.Event) { e.RequestID, e.Time = "r", start.Add(second*time.Second) })
+	step := func(after time.Duration) string {
+		return f.run.Next(func(e *schema.Event) { e.RequestID, e.Time = "r", start.Add(after) })
 	}
-	f.add(step(3), step(1)) // the clock stepped back
+	f.add(step(3*time.Second), step(time.Second)) // the clock stepped back
 	b.do(chromedp.Navigate(f.url + "/?request=r"))
 	b.awaitText("panel", "within 2 s")
 	Equal(t, "offsets", b.eval("[...panel.querySelectorAll('.offset')].map((n) => n.innerText)"), "+2 s,+0 ms")

@@ -87,9 +87,9 @@ func TestIntegritySaysThatTheIndexIsBehind(t *testing.T) {
 func TestATenantLearnsWhenEventsWereLostButNotHowMany(t *testing.T) {
 	f := newFixture(t, false)
 	noon := time.Date(2026, 1, 2, 12, 0, 0, 0, time.UTC)
-	gap := func(sink string, hours time.Duration) string {
+	gap := func(sink string, hours int) string {
 		return f.run.Next(func(e *schema.Event) {
-			e.Action, e.Msg = event.ActionGap, event.WithSpan("gone", noon, noon.Add(hours*time.Hour))
+			e.Action, e.Msg = event.ActionGap, event.WithSpan("gone", noon, noon.Add(time.Duration(hours)*time.Hour))
 			e.Details = map[string]any{"reason": "stream_retention", "sink": sink, "count": 77}
 		})
 	}

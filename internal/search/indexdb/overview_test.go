@@ -13,8 +13,8 @@ import (
 )
 
 func listsTheMostFrequent(f *fixture) {
-	by := func(hour time.Duration, workspace, id, label, ip string) string {
-		return f.run.Next(at(hour*time.Hour), func(e *schema.Event) {
+	by := func(hour int, workspace, id, label, ip string) string {
+		return f.run.Next(at(time.Duration(hour)*time.Hour), func(e *schema.Event) {
 			e.WorkspaceID, e.Subject, e.HTTP.IP = workspace, schema.Subject{ID: id, Label: label}, ip
 		})
 	}
@@ -50,9 +50,9 @@ func TestATallyOfTooManyValuesKeepsTheFrequentOnes(t *testing.T) {
 }
 
 func findsGaps(f *fixture) {
-	hour := func(h time.Duration) time.Time { return noon.Add(h * time.Hour) }
-	gap := func(recorded time.Duration, msg string, details map[string]any) string {
-		return NewRun().Next(at(recorded*time.Hour), func(e *schema.Event) { e.Action, e.Msg, e.Details = event.ActionGap, msg, details })
+	hour := func(h int) time.Time { return noon.Add(time.Duration(h) * time.Hour) }
+	gap := func(recorded int, msg string, details map[string]any) string {
+		return NewRun().Next(at(time.Duration(recorded)*time.Hour), func(e *schema.Event) { e.Action, e.Msg, e.Details = event.ActionGap, msg, details })
 	}
 	silentRun := ulid.MustNewDefault(hour(10)).String()
 	before := f.run.Next(at(time.Hour))
