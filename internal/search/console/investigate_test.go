@@ -134,8 +134,8 @@ func TestInteropAnyValueOfAnEventNarrowsTheSearch(t *testing.T) {
 	}))
 	open := func() {
 		b.do(chromedp.Navigate(f.url))
-		b.awaitRows(4) // two of them have one id
-		b.click("#rows tr:first-child .time")
+		b.awaitRows(4)                    // two of them have one id
+		b.eval("rows.firstChild.click()") // the overview may still move the table
 		b.awaitText("panel", "billing")
 	}
 	open()
@@ -162,12 +162,12 @@ func TestInteropAnyValueOfAnEventNarrowsTheSearch(t *testing.T) {
 	b.awaitText("chips", "not field.subject.role")
 	b.press("panel", "Filter by field.subject.role: admin")
 	b.awaitFilters("?field.subject.role=admin")
-	b.click("#around")
+	b.press("panel", "What this subject did")
 	b.awaitFilters("?user=u-2&since=2026-07-01T11:45:00.000Z&until=2026-07-01T12:15:00.000Z")
 	b.awaitRows(2)
 
 	Must(chromedp.Call(b.ctx, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "America/St_Johns"}))
-	b.click("#zone")
+	b.press("document", "Local time")
 	b.awaitText("events", "2026-07-01 09:30:00.000")
 	b.awaitText("panel", "09:30:00.000 UTC-02:30")
 	b.awaitText("chips", "09:15:00 UTC-02:30")
@@ -176,7 +176,7 @@ func TestInteropAnyValueOfAnEventNarrowsTheSearch(t *testing.T) {
 	b.awaitFilters("?user=u-2&since=2026-07-01T02:30:00.000Z&until=2026-07-02T02:30:00.000Z")
 
 	b.do(chromedp.EmulateViewport(375, 760))
-	b.click("#around-impersonator")
+	b.press("panel", "What the impersonator did")
 	b.await("panel.hidden", "true") // it would cover the answer
 	b.awaitRows(1)
 }

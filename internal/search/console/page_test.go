@@ -192,6 +192,7 @@ func TestInteropAnInvestigationInTheBrowser(t *testing.T) {
 
 	b.do(chromedp.Navigate(f.url + "/?subject=late"))
 	b.awaitText("state", "No event matches")
+	b.awaitText("health", "Sinks") // when it appears, it moves the buttons beside it
 	b.click("#live")
 	b.await("live.ariaPressed", "true")
 	f.add(f.run.Next(func(e *schema.Event) { e.Subject.ID = "late" }), f.run.Next())
