@@ -41,6 +41,7 @@ func TestSlowSearchesLeaveConnectionsForOthers(t *testing.T) {
 			return turns.do(patient, workspace, func(context.Context) error { return nil }) == nil
 		}
 		flood("red")
+		Equal(t, "connections of one tenant", held.Load(), 2)
 		Equal(t, "red, blue and an admin", []bool{getsIn("red"), getsIn("blue"), getsIn("")}, []bool{false, true, true})
 		for i := range 10 {
 			flood(fmt.Sprint("tenant-", i))

@@ -38,18 +38,22 @@ func newTurns() *turns { return &turns{tenants: make(semaphore, tenantsShare)} }
 
 // do runs f when the workspace has a connection to spare.
 func (t *turns) do(ctx context.Context, workspace string, f func(context.Context) error) error {
-	needed := []semaphore{t.of(workspace, adminShare)}
-	if workspace != "" {
-		// Its own first, so that a workspace has no more than its share in the queue for the others either.
-		needed = []semaphore{t.of(workspace, workspaceShare), t.tenants}
-	}
-	for _, s := range needed {
+	for _, s := range t.needed(workspace) {
 		if err := s.take(ctx); err != nil {
 			return err
 		}
 		defer s.release()
 	}
 	return f(ctx)
+}
+
+// needed returns the semaphores in the order in which they are taken. A workspace's own comes
+// first, so that it has no more than its share in the queue for the one that all have in common.
+func (t *turns) needed(workspace string) []semaphore {
+	if workspace == "" {
+		return []semaphore{t.of(workspace, adminShare)}
+	}
+	return []semaphore{t.of(workspace, workspaceShare), t.tenants}
 }
 
 func (t *turns) of(workspace string, share int) semaphore {
