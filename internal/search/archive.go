@@ -2,8 +2,10 @@ package search
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -13,15 +15,29 @@ import (
 	"github.com/slogtrail/slogtrail/internal/event"
 )
 
-// Archive is an archive's directory as a source of events. It gives only those for which its chain vouches.
+// Archive is an archive as a source of events. It gives only those for which its chain vouches.
 type Archive struct {
+	// Dir is its directory, or the URL of its bucket.
 	Dir string
+	// Bucket is set for a bucket, and returns its files for one read.
+	Bucket func(context.Context) seal.Files
 	// Keys are the trusted public keys. With none, the seals need only be consistent.
 	Keys []string
 	// Doubt hears of all that was met and cannot be vouched for.
 	Doubt func(chain.Finding)
 	// Progress, if set, hears of the bytes that are read.
 	Progress func(int)
+}
+
+// ErrNoArchive is the end of the error for a place that exists, but is empty.
+var ErrNoArchive = errors.New("holds no archive files")
+
+// Files returns the archive's files, for one read.
+func (a Archive) Files(ctx context.Context) seal.Files {
+	if a.Bucket != nil {
+		return a.Bucket(ctx)
+	}
+	return seal.Dir(a.Dir)
 }
 
 // Read calls visit with the events of each batch, and the time at which the stream stored the
@@ -32,16 +48,13 @@ func (a Archive) Read(ctx context.Context, since, until time.Time, visit func(ev
 	if !since.IsZero() || !until.IsZero() {
 		times = seal.SpanBetween(since, until)
 	}
-	names, err := seal.List(a.Dir)
-	if err != nil {
-		return err
-	}
-	if len(names) == 0 {
-		return fmt.Errorf("%s holds no archive files", a.Dir)
+	files := a.Files(ctx)
+	if has, err := seal.HasAny(files); err != nil || !has {
+		return cmp.Or(err, fmt.Errorf("%s %w", a.Dir, ErrNoArchive))
 	}
 	var events []event.Line
 	var leftOut int64
-	_, err = chain.Read(ctx, a.Dir, chain.Options{Keys: a.Keys, Times: times, Progress: a.Progress, Report: a.reporter(), Visit: func(e *chain.Entry) error {
+	_, err := chain.Read(ctx, files, chain.Options{Keys: a.Keys, Times: times, Progress: a.Progress, Report: a.reporter(), Visit: func(e *chain.Entry) error {
 		if e.Changed {
 			leftOut += e.Lines
 		}
@@ -77,9 +90,12 @@ func (a Archive) reporter() func(chain.Finding) {
 
 // getsSealed tells a batch that a shipper is writing from lines that someone has added beside it.
 func (a Archive) getsSealed(f chain.Finding, deadline time.Time) bool {
+	if f.Bytes == 0 { // only the seal's own file is missing
+		return true
+	}
 	name, _ := seal.ParseName(f.File)
 	for ; time.Now().Before(deadline); time.Sleep(50 * time.Millisecond) {
-		tail, err := chain.ReadTail(a.Dir, name, a.Keys)
+		tail, err := chain.ReadTail(seal.Dir(a.Dir), name, a.Keys)
 		if err == nil && tail.IsClean && (f.File == name.Seal() || tail.Head.Line+tail.Head.Lines >= f.FirstLine) {
 			return true
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/resend"
 )
 
 const (
@@ -20,15 +21,6 @@ const (
 	// maxIndexed is how many events the index covers, at four bytes each, before it forgets other files.
 	maxIndexed = 4 << 20
 )
-
-// eventKey is what an event has in common with its resend. It has the service, which
-// NATS permissions vouch for, so that one service cannot make the archive leave out another's events.
-type eventKey struct {
-	service, runID, id string
-	seq                uint64
-}
-
-func keyOf(e *shipper.Event) eventKey { return eventKey{e.Service, e.RunID, e.ID, e.Seq} }
 
 // heldIndex says where in the data an event may be. A file is indexed only when an event
 // is looked up that could be in it, which is rare unless producers share a run id.
@@ -64,14 +56,9 @@ func newHeldIndex() *heldIndex {
 
 func (x *heldIndex) hash(id string) uint32 { return uint32(maphash.String(x.seed, id)) } //nolint:gosec // any half will do
 
-// findHeld returns, for each of the events, whether sealed data that we trust has it. What
+// findHeld notes in held which of the events are in sealed data that we trust. What
 // cannot be read proves nothing: an event twice is a nuisance, but one that is dropped is a loss.
-func (w *writer) findHeld(ctx context.Context, events []*shipper.Event) map[eventKey]bool {
-	events = slices.Clone(events) // those that are found drop out
-	held := make(map[eventKey]bool, len(events))
-	for _, e := range events {
-		held[keyOf(e)] = false
-	}
+func (w *writer) findHeld(ctx context.Context, events []*shipper.Event, held resend.Held) {
 	names, err := seal.List(w.opts.Dir)
 	maps.DeleteFunc(w.held.files, func(name seal.Name, _ *fileIndex) bool {
 		_, exists := slices.BinarySearchFunc(names, name, seal.Name.Compare)
@@ -79,7 +66,7 @@ func (w *writer) findHeld(ctx context.Context, events []*shipper.Event) map[even
 	})
 	for _, name := range slices.Backward(names) { // most resends come soon
 		err = errors.Join(err, w.findHeldIn(ctx, name, events, held))
-		events = slices.DeleteFunc(events, func(e *shipper.Event) bool { return held[keyOf(e)] })
+		events = slices.DeleteFunc(events, held.Has)
 		if len(events) == 0 {
 			break
 		}
@@ -87,11 +74,10 @@ func (w *writer) findHeld(ctx context.Context, events []*shipper.Event) map[even
 	if err != nil && len(events) > 0 && ctx.Err() == nil {
 		w.opts.Log.Warn("cannot tell whether events are resends, so they are archived", "sink", w.opts.Name, "error", err)
 	}
-	return held
 }
 
 // findHeldIn looks for the events in one file, and notes in held those that it finds.
-func (w *writer) findHeldIn(ctx context.Context, name seal.Name, events []*shipper.Event, held map[eventKey]bool) error {
+func (w *writer) findHeldIn(ctx context.Context, name seal.Name, events []*shipper.Event, held resend.Held) error {
 	file, err := w.indexOf(name)
 	if err != nil {
 		return err
@@ -132,7 +118,7 @@ func (w *writer) indexOf(name seal.Name) (*fileIndex, error) {
 	case name.Data() == w.head.File:
 		file.times = w.head.EventTimes()
 	case !file.hasAllTimes && !w.mayGrow(name):
-		tail, err := chain.ReadTail(w.opts.Dir, name, w.keys)
+		tail, err := chain.ReadTail(seal.Dir(w.opts.Dir), name, w.keys)
 		if err != nil {
 			return nil, err
 		}
@@ -199,13 +185,10 @@ func (x *heldIndex) makeRoomFor(keep *fileIndex) {
 var errBlockEnds = errors.New("the block ends here")
 
 // searchBlock reads a block again, since a hash is no proof and the file may have changed.
-func (w *writer) searchBlock(ctx context.Context, b *block, held map[eventKey]bool) error {
+func (w *writer) searchBlock(ctx context.Context, b *block, held resend.Held) error {
 	err := w.readSealed(ctx, b.from, func(e *chain.Entry) error {
 		for line := range bytes.Lines(e.Data) {
-			parsed, err := shipper.ParseEvent(line)
-			if _, wanted := held[keyOf(&parsed)]; wanted && err == nil {
-				held[keyOf(&parsed)] = true
-			}
+			held.Note(line)
 		}
 		if e.N >= b.through {
 			return errBlockEnds

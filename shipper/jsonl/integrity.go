@@ -82,14 +82,14 @@ func (a *Archive) gzipped(file string) bool {
 }
 
 func (a *Archive) gzippedWhole(f *liveFile) bool {
-	held, err := seal.Digest(a.opts.Dir, f.name, 0, math.MaxInt64)
+	held, err := seal.Digest(seal.Dir(a.opts.Dir), f.name, 0, math.MaxInt64)
 	return a.gzipped(f.name) && err == nil && held.Length == f.size
 }
 
 // unsealedIn describes what a pair of files holds beyond the given offsets.
 func (a *Archive) unsealedIn(name seal.Name, sealedData, sealedSeals int64) ([]seal.Extent, error) {
-	data, dataErr := seal.Digest(a.opts.Dir, name.Data(), sealedData, math.MaxInt64)
-	seals, sealErr := seal.Digest(a.opts.Dir, name.Seal(), sealedSeals, math.MaxInt64)
+	data, dataErr := seal.Digest(seal.Dir(a.opts.Dir), name.Data(), sealedData, math.MaxInt64)
+	seals, sealErr := seal.Digest(seal.Dir(a.opts.Dir), name.Seal(), sealedSeals, math.MaxInt64)
 	extents := slices.DeleteFunc([]seal.Extent{data, seals}, func(e seal.Extent) bool { return e.Length == 0 })
 	return extents, errors.Join(dataErr, sealErr)
 }

@@ -49,7 +49,7 @@ func expired(dir string, keys []string, before time.Time, keep string) (p Pruned
 		if name.Day > seal.Day(before) || name.Data() == keep {
 			break
 		}
-		tail, err := chain.ReadTail(dir, name, keys)
+		tail, err := chain.ReadTail(seal.Dir(dir), name, keys)
 		if err != nil {
 			return p, last, err
 		}

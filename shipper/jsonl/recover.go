@@ -20,7 +20,7 @@ func (a *Archive) findHead() ([]seal.Name, chain.Tail, error) {
 		return nil, chain.Tail{}, err
 	}
 	for i, name := range slices.Backward(names) {
-		tail, err := chain.ReadTail(a.opts.Dir, name, a.keys)
+		tail, err := chain.ReadTail(seal.Dir(a.opts.Dir), name, a.keys)
 		if err != nil || tail.Head.N > 0 {
 			return names[i:], tail, err
 		}
@@ -125,7 +125,7 @@ func (w *writer) findLeftovers(names []seal.Name, headTail chain.Tail) (leftover
 		tail := headTail
 		var err error
 		if i > 0 || headTail.Head.N == 0 { // a pair with no valid record
-			tail, err = chain.ReadTail(w.opts.Dir, name, w.keys)
+			tail, err = chain.ReadTail(seal.Dir(w.opts.Dir), name, w.keys)
 			if err != nil {
 				return left, err
 			}
@@ -164,14 +164,14 @@ func (w *writer) checkTail(tail chain.Tail) (bool, error) {
 		return true, nil
 	}
 	end := head.Offset + head.Length
-	lastByte, err := seal.Digest(w.opts.Dir, head.File, max(end-1, 0), 1)
+	lastByte, err := seal.Digest(seal.Dir(w.opts.Dir), head.File, max(end-1, 0), 1)
 	if err != nil {
 		return false, err
 	}
 	exists := lastByte.SHA256 != ""
 	intact := exists && (end == 0 || lastByte.Length == 1)
 	if intact && batch.N > 0 {
-		found, err := seal.Digest(w.opts.Dir, batch.File, batch.Offset, batch.Length)
+		found, err := seal.Digest(seal.Dir(w.opts.Dir), batch.File, batch.Offset, batch.Length)
 		if err != nil {
 			return false, err
 		}

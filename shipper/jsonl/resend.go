@@ -1,27 +1,23 @@
 package jsonl
 
 import (
-	"cmp"
-	"maps"
-	"slices"
-	"strings"
+	"bytes"
+	"context"
+	"errors"
 	"time"
 
-	"github.com/slogtrail/slogtrail/internal/archive/seqset"
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
+	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/event"
-	"github.com/slogtrail/slogtrail/internal/text"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/resend"
 )
 
-// Beyond these limits the filter grows vaguer, and more events are looked up.
-const (
-	maxRuns   = 50_000
-	maxRanges = 1024
-)
+const resendVersion = 1
 
-// resendFilter tells from an event's run and seq that the archive cannot hold it yet,
-// which is so for nearly all. The others are looked up in the data. So the filter never
-// decides that an event is left out, and it does no harm if it suspects too many.
+var resendFile = sideFile{name: "archive.runs", purpose: "slogtrail runs\n"}
+
+// resendFilter is the filter as it is saved.
 type resendFilter struct {
 	V       int    `json:"v"`
 	Archive string `json:"archive"`
@@ -33,52 +29,11 @@ type resendFilter struct {
 	DataOffset int64  `json:"dataOffset,omitempty"`
 	// Unannounced says that events were archived since the last audit.checkpoint.
 	// It is kept here because it must outlast a restart, and is rebuilt the same way.
-	Unannounced bool                `json:"unannounced"`
-	Runs        map[string]*heldRun `json:"runs"` // by service and run id
-	// UnknownUntil is the Unix time up to which the archive may hold events that Runs does not show.
-	UnknownUntil int64 `json:"unknownUntil,omitempty"`
+	Unannounced bool `json:"unannounced"`
+	resend.Filter
 
-	savedBytes int64  // of its file
-	sinceSave  int64  // bytes archived since that was written
-	key        []byte // scratch space
-}
-
-// heldRun is which events of one run the archive may hold.
-type heldRun struct {
-	Seqs seqset.Set `json:"seqs"`
-	// The range of their ids, and the Unix time of the newest.
-	MinID  string `json:"minId"`
-	MaxID  string `json:"maxId"`
-	Latest int64  `json:"latest,omitempty"`
-}
-
-func (r *heldRun) mayHold(e *shipper.Event) bool {
-	return r.Seqs.Has(e.Seq) && r.MinID <= e.ID && e.ID <= r.MaxID
-}
-
-func (r *heldRun) add(e *shipper.Event) {
-	r.Seqs.Add(e.Seq, e.Seq)
-	if len(r.Seqs) > maxRanges { // the older half becomes one range
-		r.Seqs.Add(r.Seqs[0][0], r.Seqs[maxRanges/2][1])
-	}
-	if e.ID < r.MinID {
-		r.MinID = strings.Clone(e.ID) // or it would keep the whole event alive
-	}
-	if e.ID > r.MaxID {
-		r.MaxID = strings.Clone(e.ID)
-	}
-	r.Latest = max(r.Latest, e.Time.Unix())
-}
-
-// add notes that the archive gets e, and reports whether it may hold e already.
-func (f *resendFilter) add(e *shipper.Event) (suspect bool) {
-	if e.RunID == "" || e.Seq == 0 {
-		return false
-	}
-	r := f.runOf(e)
-	suspect = r.mayHold(e) || f.UnknownUntil > 0 && e.Time.Unix() <= f.UnknownUntil
-	r.add(e)
-	return suspect
+	savedBytes int64 // of its file
+	sinceSave  int64 // bytes archived since that was written
 }
 
 // noteArchived is for each event that is written.
@@ -88,29 +43,105 @@ func (f *resendFilter) noteArchived(e *shipper.Event) {
 	}
 }
 
-// runOf returns the entry of e's run, which it makes if there is none.
-func (f *resendFilter) runOf(e *shipper.Event) *heldRun {
-	f.key = append(f.key[:0], text.Cut(e.Service, 256)...)
-	f.key = append(f.key, ' ')
-	f.key = append(f.key, text.Cut(e.RunID, 64)...) // runs that share an entry only make more suspects
-	r := f.Runs[string(f.key)]
-	if r == nil {
-		f.makeRoom()
-		r = &heldRun{MinID: strings.Clone(e.ID)}
-		f.Runs[string(f.key)] = r
+// recordCost is what reading a record counts as, in bytes, beside its data.
+const recordCost = 1024
+
+// saveEvery is after how many archived bytes the filter is saved, and so bounds what recovery reads.
+// A large filter is saved less often, so that saving stays a small share of all writing.
+func (f *resendFilter) saveEvery() int64 { return max(4<<20, 8*f.savedBytes) }
+
+// loadResendFilter reads the saved filter, and adds what was sealed after it. It reports
+// whether the filter knew of records that the chain no longer has.
+func (w *writer) loadResendFilter() (chainWasLonger bool) {
+	f := new(resendFilter)
+	size, ok := loadSideFile(w.Archive, resendFile, f, w.key.Public())
+	ok = ok && f.V == resendVersion && f.Archive == w.id && f.Runs != nil
+	chainWasLonger = ok && f.Record > w.head.N
+	if !ok || chainWasLonger {
+		f = &resendFilter{V: resendVersion, Archive: w.id, Filter: resend.NewFilter()}
 	}
-	return r
+	f.savedBytes = size
+	w.resends = f
+	if f.Record == w.head.N {
+		return chainWasLonger
+	}
+	if err := w.updateResendFilter(); err != nil {
+		// Start-up does not wait for a whole archive to be read. Instead, each event that is
+		// old enough to be in there is looked up when it comes.
+		newest := max(w.head.Time.Unix(), w.head.StreamTime.Unix(), w.head.Times[1])
+		f.UnknownUntil = max(f.UnknownUntil, newest+int64(seal.MaxSkew/time.Second))
+		f.Unannounced = true
+		f.sinceSave = f.saveEvery()
+	}
+	return chainWasLonger
 }
 
-// makeRoom forgets the runs that have been quiet for longest.
-func (f *resendFilter) makeRoom() {
-	if len(f.Runs) < maxRuns {
+var errFarBehind = errors.New("the resend filter is far behind the archive")
+
+// updateResendFilter adds the batches that were sealed after the filter was saved, unless they are many.
+func (w *writer) updateResendFilter() error {
+	f := w.resends
+	names, err := seal.List(w.opts.Dir)
+	if err != nil {
+		return err
+	}
+	saved, _ := seal.ParseName(f.File)
+	add := func(e *chain.Entry) error {
+		f.sinceSave += e.Length + recordCost
+		if f.sinceSave > 2*f.saveEvery() {
+			return errFarBehind
+		}
+		if e.N <= f.Record {
+			return nil
+		}
+		for line := range bytes.Lines(e.Data) {
+			if parsed, err := shipper.ParseEvent(line); err == nil {
+				f.Add(&parsed)
+				f.noteArchived(&parsed)
+			}
+		}
+		return nil
+	}
+	for _, name := range names {
+		from := chain.Place{Name: name}
+		switch name.Compare(saved) {
+		case -1:
+			continue
+		case 0:
+			from.Offset, from.DataOffset = f.SealOffset, f.DataOffset
+		}
+		if err := w.readSealed(context.Background(), from, add); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// readSealed visits the trusted records of one pair of files, from a place on and no further than the head.
+func (w *writer) readSealed(ctx context.Context, from chain.Place, visit func(*chain.Entry) error) error {
+	return chain.ReadFile(ctx, seal.Dir(w.opts.Dir), from, chain.Options{Keys: w.keys, Archive: w.id, Visit: func(e *chain.Entry) error {
+		if !e.Trusted || e.N > w.head.N {
+			return nil
+		}
+		return visit(e)
+	}})
+}
+
+func (w *writer) saveResendFilterIfDue() {
+	if w.resends.sinceSave >= w.resends.saveEvery() {
+		w.saveResendFilter()
+	}
+}
+
+func (w *writer) saveResendFilter() {
+	if w.head.N == 0 {
 		return
 	}
-	keys := slices.SortedFunc(maps.Keys(f.Runs), func(a, b string) int { return cmp.Compare(f.Runs[a].Latest, f.Runs[b].Latest) })
-	for _, key := range keys[:maxRuns/10] {
-		latest := cmp.Or(f.Runs[key].Latest, time.Now().Unix()) // a saved run need not say
-		f.UnknownUntil = max(f.UnknownUntil, latest)
-		delete(f.Runs, key)
-	}
+	f := w.resends
+	f.Record = w.head.N
+	f.File = w.head.File
+	f.SealOffset = w.headEnd
+	f.DataOffset = w.head.Offset + w.head.Length
+	f.sinceSave = 0
+	f.savedBytes = saveSideFile(w.Archive, resendFile, f)
 }

@@ -12,6 +12,7 @@ import (
 	. "github.com/slogtrail/slogtrail/internal/testkit"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/resend"
 )
 
 func TestHoldsAResentEventOnce(t *testing.T) {
@@ -89,15 +90,15 @@ func TestEventsThatShareARunAndSeqAreAllKept(t *testing.T) {
 func TestAResendIsKnownWhateverTheFilterHasForgotten(t *testing.T) {
 	for name, forget := range map[string]func(*fixture){
 		"many holes": func(f *fixture) {
-			for range 2 * maxRanges {
+			for range 2 * resend.MaxRanges {
 				f.run.Next()
 				f.publish(f.run.Next())
 			}
 		},
 		"many runs": func(f *fixture) {
 			later := time.Now().Add(time.Hour)
-			for i := range maxRuns {
-				f.writer.resends.add(&shipper.Event{RunID: fmt.Sprint(i), Seq: 1, Time: later})
+			for i := range resend.MaxRuns {
+				f.writer.resends.Add(&shipper.Event{RunID: fmt.Sprint(i), Seq: 1, Time: later})
 			}
 		},
 		"the filter of a large archive is gone": func(f *fixture) {

@@ -152,8 +152,8 @@ func TestAStrangersRecordAccountsForNothing(t *testing.T) {
 		Archive: f.id, N: 99, Kind: seal.KindAbandon, File: planted.Data(),
 		Pruned: &seal.Pruned{Through: data1, Record: lastOfDayOne.N, Hash: lastOfDayOne.Hash},
 		Abandoned: []seal.Extent{
-			Must(seal.Digest(f.opts.Dir, data3, int64(len(f.read(data3))-len("invented\n")), math.MaxInt64)),
-			Must(seal.Digest(f.opts.Dir, seal2, 0, math.MaxInt64)), // with the rotation
+			Must(seal.Digest(seal.Dir(f.opts.Dir), data3, int64(len(f.read(data3))-len("invented\n")), math.MaxInt64)),
+			Must(seal.Digest(seal.Dir(f.opts.Dir), seal2, 0, math.MaxInt64)), // with the rotation
 		},
 	}
 	f.edit(planted.Seal(), appending(string(r.Sign(strangersKey(t)))))

@@ -10,6 +10,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/internal/resend"
 )
 
 // Write implements [shipper.Sink].
@@ -42,7 +43,10 @@ type unwritten struct {
 // write archives a batch. It takes more than one record if a new file begins within it.
 func (w *writer) write(ctx context.Context, b *shipper.Batch) error {
 	events := w.withoutSealed(b.Events)
-	resends, err := w.findResends(ctx, events)
+	resends, err := w.resends.Find(events, func(suspects []*shipper.Event, held resend.Held) error {
+		w.findHeld(ctx, suspects, held)
+		return ctx.Err() // the search may have stopped short
+	})
 	if err != nil {
 		return err
 	}
@@ -81,30 +85,6 @@ func (w *writer) withoutSealed(events []shipper.Event) []shipper.Event {
 		return events
 	}
 	return slices.DeleteFunc(slices.Clone(events), isSealed)
-}
-
-// findResends returns the events that the archive holds, or that come earlier in the same batch.
-func (w *writer) findResends(ctx context.Context, events []shipper.Event) (map[*shipper.Event]bool, error) {
-	var suspects []*shipper.Event
-	for i := range events {
-		if w.resends.add(&events[i]) {
-			suspects = append(suspects, &events[i])
-		}
-	}
-	if suspects == nil {
-		return nil, nil
-	}
-	held := w.findHeld(ctx, suspects) // has an entry for the key of each suspect
-	inBatch := map[eventKey]bool{}
-	resends := map[*shipper.Event]bool{}
-	for i := range events {
-		key := keyOf(&events[i])
-		if inArchive, isSuspect := held[key]; isSuspect {
-			resends[&events[i]] = inArchive || inBatch[key]
-			inBatch[key] = true
-		}
-	}
-	return resends, ctx.Err() // the search may have stopped short
 }
 
 func (p *unwritten) add(e *shipper.Event, day string) {

@@ -178,7 +178,7 @@ func (r *reader) lastMismatch(ctx context.Context, name seal.Name, shift int64) 
 	}
 	defer data.Close()
 	d := r.newDataFile(ctx, data, 0)
-	err = eachLineAt(r.dir, Place{Name: name}, func(l *sealLine) error {
+	err = eachLineAt(r.files, Place{Name: name}, func(l *sealLine) error {
 		if !l.valid || l.Length == 0 {
 			return nil
 		}

@@ -5,13 +5,15 @@ import (
 	"slices"
 )
 
-// Kinds of finding. The first five are faults.
+// Kinds of finding. The first seven are faults.
 const (
 	Altered    = "altered"
 	Missing    = "missing"
 	Unsealed   = "unsealed"
 	OtherKey   = "other_key"
 	Incomplete = "incomplete" // events of a run are missing, and no audit.gap says so
+	Hidden     = "hidden"     // an object of a bucket is behind a delete marker
+	Replaced   = "replaced"   // it has a later version with other content
 
 	Pruned     = "pruned"
 	Abandoned  = "abandoned"
@@ -35,7 +37,7 @@ type Finding struct {
 
 // NewFinding returns a finding about a file or, if that is empty, about the archive.
 func NewFinding(kind, file, format string, args ...any) Finding {
-	fault := slices.Contains([]string{Altered, Missing, Unsealed, OtherKey, Incomplete}, kind)
+	fault := slices.Contains([]string{Altered, Missing, Unsealed, OtherKey, Incomplete, Hidden, Replaced}, kind)
 	return Finding{Kind: kind, Fault: fault, File: file, Message: fmt.Sprintf(format, args...)}
 }
 

@@ -60,8 +60,8 @@ var errEnough = errors.New("enough")
 
 // eachLineAt is eachLine for a look at a seal file that makes no findings. A file
 // that is gone has no lines, and damaged gzip ends early.
-func eachLineAt(dir string, at Place, visit func(*sealLine) error) error {
-	f, err := seal.OpenAt(dir, at.Name.Seal(), at.Offset, nil)
+func eachLineAt(files seal.Files, at Place, visit func(*sealLine) error) error {
+	f, err := seal.OpenAt(files, at.Name.Seal(), at.Offset, nil)
 	if errors.Is(err, os.ErrNotExist) || seal.IsDamage(err) {
 		return nil
 	}

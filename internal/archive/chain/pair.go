@@ -1,6 +1,7 @@
 package chain
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"hash"
@@ -31,9 +32,12 @@ type pair struct {
 }
 
 // readPair reads a seal file and its data file side by side.
-func (r *reader) readPair(ctx context.Context, from Place) error {
+func (r *reader) readPair(ctx context.Context, from Place, isLast bool) error {
 	// Seals first: whatever they name was in the data file before they were written.
-	seals, _, err := r.open(from.Name.Seal(), from.Offset, r.Progress)
+	seals, hasSeals, err := r.open(from.Name.Seal(), from.Offset, r.Progress)
+	if err == nil && !hasSeals && isLast {
+		seals, err = r.openEnclosedSeal(from.Name)
+	}
 	if err != nil {
 		return err
 	}
@@ -68,6 +72,16 @@ func (r *reader) readPair(ctx context.Context, from Place) error {
 	return nil
 }
 
+// openEnclosedSeal returns the copy of a seal that a bucket's data file carries, or an empty file.
+// The seal's own object is made a moment after that file, and a listing or a copy can fall between the two.
+func (r *reader) openEnclosedSeal(name seal.Name) (io.ReadCloser, error) {
+	line, err := seal.Enclosed(r.files, name)
+	if line != nil {
+		r.reportf(InProgress, name.Seal()+".gz", "it is not written yet, so the copy of the seal in the data file counts")
+	}
+	return io.NopCloser(bytes.NewReader(line)), err
+}
+
 // readLine takes one line of the seal file, and the data that it covers.
 func (r *reader) readLine(p *pair, l *sealLine) error {
 	counts, err := r.isRecord(p, l)
@@ -94,7 +108,7 @@ func (r *reader) readLine(p *pair, l *sealLine) error {
 
 // open returns an empty file for one that is gone or is no gzip.
 func (r *reader) open(file string, offset int64, progress func(int)) (f io.ReadCloser, exists bool, err error) {
-	f, err = seal.OpenAt(r.dir, file, offset, progress)
+	f, err = seal.OpenAt(r.files, file, offset, progress)
 	if err == nil {
 		return f, true, nil
 	}

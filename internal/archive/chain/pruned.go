@@ -16,7 +16,8 @@ type chainBreak struct {
 }
 
 func (r *reader) noteBreak(first *seal.Record, name seal.Name) {
-	if first.N > 1 {
+	isLateBeginning := r.beginsLate && r.last.N == 0
+	if first.N > 1 && !isLateBeginning {
 		r.breaks = append(r.breaks, chainBreak{before: r.lastName, beforeRecord: r.last.N, after: name, first: *first})
 	}
 }

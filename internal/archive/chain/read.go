@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
@@ -26,7 +25,7 @@ type Options struct {
 	Visit func(*Entry) error
 	// Report gets each finding.
 	Report func(Finding)
-	// Progress hears of the bytes read from disk.
+	// Progress hears of the bytes read from storage.
 	Progress func(int)
 }
 
@@ -60,7 +59,8 @@ type Summary struct {
 // reader is the state of one read.
 type reader struct {
 	Options
-	dir   string
+	files seal.Files
+	dir   seal.Dir // the same, if it is a directory
 	buf   []byte
 	data  *bufio.Reader
 	trust trust
@@ -72,29 +72,31 @@ type reader struct {
 	prunes       prunes
 	gone         []seal.Name // data files that have seals but do not exist
 	skipped      []seal.Name
+	beginsLate   bool // the files before the first were not even listed
 	unsealed     []unsealedRange
 	abandoned    []seal.Extent
 }
 
-func newReader(dir string, o Options) *reader {
+func newReader(files seal.Files, o Options) *reader {
 	if o.Report == nil {
 		o.Report = func(Finding) {}
 	}
-	return &reader{Options: o, dir: dir, data: bufio.NewReaderSize(nil, 128<<10), trust: newTrust(dir, o.Keys)}
+	dir, _ := files.(seal.Dir)
+	return &reader{Options: o, files: files, dir: dir, data: bufio.NewReaderSize(nil, 128<<10), trust: newTrust(files, o.Keys)}
 }
 
 func (r *reader) reportf(kind, file, format string, args ...any) {
 	r.Report(NewFinding(kind, file, format, args...))
 }
 
-// Read goes through the archive in dir, which a shipper may be writing. Its error
+// Read goes through an archive, which a shipper may be writing. Its error
 // is for what kept it from looking.
-func Read(ctx context.Context, dir string, o Options) (Summary, error) {
-	r := newReader(dir, o)
+func Read(ctx context.Context, files seal.Files, o Options) (Summary, error) {
+	r := newReader(files, o)
 	wasLive := r.isLive()
-	names, err := seal.List(dir)
+	names, err := r.listWanted()
 	if errors.Is(err, os.ErrNotExist) {
-		r.reportf(Missing, "", "there is no archive at %s", dir)
+		r.reportf(Missing, "", "there is no archive at %s", files)
 		return Summary{}, nil
 	}
 	if err != nil {
@@ -104,7 +106,7 @@ func Read(ctx context.Context, dir string, o Options) (Summary, error) {
 		if i == len(names)-1 {
 			// A shipper may have gone on to new files. Looking for them only now, and not
 			// after this file, makes sure that any file which has a successor is read whole.
-			newer, err := namesAfter(dir, names[i])
+			newer, err := namesAfter(files, names[i])
 			if err != nil {
 				return Summary{}, err
 			}
@@ -119,16 +121,16 @@ func Read(ctx context.Context, dir string, o Options) (Summary, error) {
 }
 
 // ReadFile is Read for one pair of files, from a place in its seals on. It makes no findings.
-func ReadFile(ctx context.Context, dir string, from Place, o Options) error {
+func ReadFile(ctx context.Context, files seal.Files, from Place, o Options) error {
 	o.Report = nil
-	return newReader(dir, o).readPair(ctx, from)
+	return newReader(files, o).readPair(ctx, from, false)
 }
 
-func (r *reader) isLive() bool { return fsutil.IsLocked(filepath.Join(r.dir, seal.LockFile)) }
+func (r *reader) isLive() bool { return r.dir != "" && fsutil.IsLocked(r.dir.Path(seal.LockFile)) }
 
-// namesAfter returns the names in dir that follow the given one.
-func namesAfter(dir string, name seal.Name) ([]seal.Name, error) {
-	names, err := seal.List(dir)
+// namesAfter returns the names that follow the given one.
+func namesAfter(files seal.Files, name seal.Name) ([]seal.Name, error) {
+	names, err := files.List(name)
 	return slices.DeleteFunc(names, func(n seal.Name) bool { return n.Compare(name) <= 0 }), err
 }
 
@@ -139,9 +141,12 @@ func (r *reader) finish(ctx context.Context, live bool) error {
 	}
 	r.checkUnsealed(live)
 	if r.last.N == 0 {
-		r.reportf(Missing, "", "%s has no seals, so nothing in it can be verified", r.dir)
+		r.reportf(Missing, "", "%s has no seals, so nothing in it can be verified", r.files)
 	}
 	r.checkAbsentFiles()
 	r.endUntrusted()
+	if bucket, ok := r.files.(listed); ok {
+		return r.checkListing(ctx, bucket)
+	}
 	return r.checkOtherFiles(ctx)
 }

@@ -5,9 +5,32 @@ import (
 	"errors"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 )
+
+// listWanted returns the names that a read goes through. A bucket can have a million, so
+// it leaves out the days before r.Times, if a trusted record says that no event there is so late.
+func (r *reader) listWanted() ([]seal.Name, error) {
+	since := r.Times[0]
+	if since <= 0 {
+		return r.files.List(seal.Name{})
+	}
+	names, err := r.files.List(seal.Name{Day: seal.Day(time.Unix(since, 0).Add(-seal.MaxSkew))})
+	if err != nil {
+		return nil, err
+	}
+	if len(names) > 0 {
+		first, err := readFirst(r.files, names[0])
+		isTrusted := err == nil && first.valid && first.File == names[0].Data() && (r.trust.anyKey || r.trust.keys[first.Key])
+		r.beginsLate = isTrusted && 0 < first.Latest && first.Latest <= since
+	}
+	if r.beginsLate {
+		return names, nil
+	}
+	return r.files.List(seal.Name{})
+}
 
 // readOrSkip reads a pair of files, unless its records show that it has nothing within r.Times.
 // The last pair is always read, since no later record proves where its seals end.
@@ -18,17 +41,17 @@ func (r *reader) readOrSkip(ctx context.Context, name seal.Name, isLast bool) er
 			return errors.Join(err, ctx.Err())
 		}
 	}
-	return r.readPair(ctx, Place{Name: name})
+	return r.readPair(ctx, Place{Name: name}, isLast)
 }
 
 // trySkip looks only at the first and the last record of a file. That is enough to keep the
 // chain linked, so a file that is gone is still noticed. A file that is in any way unusual is not skipped.
 func (r *reader) trySkip(name seal.Name) (bool, error) {
-	first, err := readFirst(r.dir, name)
+	first, err := readFirst(r.files, name)
 	if err != nil || !first.valid {
 		return false, err
 	}
-	tail, err := ReadTail(r.dir, name, []string{first.Key})
+	tail, err := ReadTail(r.files, name, []string{first.Key})
 	head := &tail.Head
 	if err != nil || head.EventTimes().Overlaps(r.Times) {
 		return false, nil //nolint:nilerr // reading the file meets it again, and knows more
@@ -48,9 +71,9 @@ func (r *reader) trySkip(name seal.Name) (bool, error) {
 }
 
 // readFirst returns the first line of a seal file.
-func readFirst(dir string, name seal.Name) (sealLine, error) {
+func readFirst(files seal.Files, name seal.Name) (sealLine, error) {
 	l := sealLine{number: 1}
-	f, err := seal.Open(dir, name.Seal(), nil)
+	f, err := seal.Open(files, name.Seal(), nil)
 	if errors.Is(err, os.ErrNotExist) || seal.IsDamage(err) {
 		return l, nil
 	}
@@ -72,7 +95,7 @@ func (r *reader) findSkippedPrunes() error {
 		if r.allBreaksExplained() {
 			break
 		}
-		err := eachLineAt(r.dir, Place{Name: name}, func(l *sealLine) error {
+		err := eachLineAt(r.files, Place{Name: name}, func(l *sealLine) error {
 			if l.valid && l.Pruned != nil && r.trust.keys[l.Key] && l.Archive == r.Archive {
 				r.prunes = append(r.prunes, *l.Pruned)
 			}

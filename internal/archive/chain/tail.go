@@ -3,7 +3,6 @@ package chain
 import (
 	"fmt"
 	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
@@ -23,16 +22,16 @@ type Tail struct {
 // is neither given nor endorsed. With no keys, it believes a record that says its key is new.
 //
 // If the whole file is by another key, so is Head.
-func ReadTail(dir string, name seal.Name, keys []string) (Tail, error) {
+func ReadTail(files seal.Files, name seal.Name, keys []string) (Tail, error) {
 	const tailBytes = 32 << 10
-	from := Place{Name: name, Offset: max(sizeOf(dir, name.Seal())-tailBytes, 0)}
-	t, err := readTailFrom(dir, from, keys)
+	from := Place{Name: name, Offset: max(sizeOf(files, name.Seal())-tailBytes, 0)}
+	t, err := readTailFrom(files, from, keys)
 	// Appended lines may fill the whole tail. Then it has no record, a stranger's,
 	// or one that the data goes beyond, and only the lines before can tell.
 	isOurs := t.Head.N > 0 && (len(keys) == 0 || slices.Contains(keys, t.Head.Key))
-	isSure := err == nil && isOurs && sizeOf(dir, name.Data()) <= t.Head.Offset+t.Head.Length
+	isSure := err == nil && isOurs && sizeOf(files, name.Data()) <= t.Head.Offset+t.Head.Length
 	if !isSure && from.Offset > 0 {
-		t, err = readTailFrom(dir, Place{Name: name}, keys)
+		t, err = readTailFrom(files, Place{Name: name}, keys)
 	}
 	if err != nil {
 		return Tail{}, fmt.Errorf("read %s: %w", name.Seal(), err)
@@ -40,19 +39,23 @@ func ReadTail(dir string, name seal.Name, keys []string) (Tail, error) {
 	return t, nil
 }
 
-// sizeOf returns 0 for a file that is gone or gzipped.
-func sizeOf(dir, file string) int64 {
-	info, err := os.Stat(filepath.Join(dir, file))
+// sizeOf returns 0 for a file that must be read from its start: one that is gone, gzipped, or in a bucket.
+func sizeOf(files seal.Files, file string) int64 {
+	dir, isDir := files.(seal.Dir)
+	if !isDir {
+		return 0
+	}
+	info, err := os.Stat(dir.Path(file))
 	if err != nil {
 		return 0
 	}
 	return info.Size()
 }
 
-func readTailFrom(dir string, from Place, keys []string) (Tail, error) {
+func readTailFrom(files seal.Files, from Place, keys []string) (Tail, error) {
 	var t Tail
 	file := from.Name.Data()
-	err := eachLineAt(dir, from, func(l *sealLine) error {
+	err := eachLineAt(files, from, func(l *sealLine) error {
 		keyFits := t.Head.N == 0 || l.Key == t.Head.Key ||
 			l.NewKey && (len(keys) == 0 || slices.Contains(keys, l.Key) || follows(&t.Head, &l.Record))
 		if l.valid && keyFits && l.V > seal.Version {

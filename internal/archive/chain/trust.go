@@ -12,15 +12,15 @@ const maxLookaheads = 16
 
 // trust judges valid records, in the order of the chain. The package comment has the rules.
 type trust struct {
-	dir      string
+	files    seal.Files
 	keys     map[string]bool // the given ones, and those that they endorse
 	anyKey   bool            // none were given
 	last     bool            // the verdict on the record before
 	lookedUp int
 }
 
-func newTrust(dir string, given []string) trust {
-	t := trust{dir: dir, keys: map[string]bool{}, anyKey: len(given) == 0}
+func newTrust(files seal.Files, given []string) trust {
+	t := trust{files: files, keys: map[string]bool{}, anyKey: len(given) == 0}
 	for _, key := range given {
 		t.keys[key] = true
 	}
@@ -56,7 +56,7 @@ func (t *trust) judge(last, r *seal.Record, at Place) (trusted bool, err error) 
 
 // leadsToTrustedKey follows the chain from last, which is at the given place, as far as it is unbroken.
 func (t *trust) leadsToTrustedKey(last seal.Record, at Place) (bool, error) {
-	later, err := namesAfter(t.dir, at.Name)
+	later, err := namesAfter(t.files, at.Name)
 	if err != nil {
 		return false, err
 	}
@@ -69,9 +69,9 @@ func (t *trust) leadsToTrustedKey(last seal.Record, at Place) (bool, error) {
 		}
 		return nil
 	}
-	err = eachLineAt(t.dir, at, visit)
+	err = eachLineAt(t.files, at, visit)
 	for i := 0; err == nil && i < len(later); i++ {
-		err = eachLineAt(t.dir, Place{Name: later[i]}, visit)
+		err = eachLineAt(t.files, Place{Name: later[i]}, visit)
 	}
 	if errors.Is(err, errEnough) {
 		return true, nil

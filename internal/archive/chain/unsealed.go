@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"errors"
 	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -57,19 +56,19 @@ func (r *reader) isRecord(p *pair, l *sealLine) (bool, error) {
 
 // lookUpDisowned collects what is abandoned by the first trusted records after p's files.
 func (r *reader) lookUpDisowned(p *pair) error {
-	later, err := namesAfter(r.dir, p.name)
+	later, err := namesAfter(r.files, p.name)
 	if err != nil {
 		return err
 	}
 	for _, name := range later {
-		first, err := readFirst(r.dir, name)
+		first, err := readFirst(r.files, name)
 		if err != nil {
 			return err
 		}
 		if !first.valid || !r.trust.vouchesFor(first.Key, &r.last) || first.File != name.Data() {
 			continue // a stranger's file, too
 		}
-		err = eachLineAt(r.dir, Place{Name: name}, func(l *sealLine) error {
+		err = eachLineAt(r.files, Place{Name: name}, func(l *sealLine) error {
 			if !l.valid || l.Key != first.Key || l.Kind != seal.KindAbandon || l.N <= r.last.N {
 				return errEnough
 			}
@@ -108,7 +107,7 @@ func (r *reader) endBadLines(p *pair) {
 // just begun. It makes both at once, and writes no other record before their first.
 func (r *reader) couldBeNext(name seal.Name) bool {
 	const slack = 2 * time.Second // a file's time can be coarse
-	seals, err := os.Stat(filepath.Join(r.dir, name.Seal()))
+	seals, err := os.Stat(r.dir.Path(name.Seal()))
 	isNewer := err == nil && seals.ModTime().Add(slack).After(r.last.Time)
 	return isNewer && (name.Day == r.lastName.Day || !name.InFuture())
 }

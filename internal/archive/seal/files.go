@@ -1,7 +1,6 @@
 package seal
 
 import (
-	"cmp"
 	"compress/gzip"
 	"context"
 	"crypto/sha256"
@@ -11,71 +10,36 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"regexp"
 	"slices"
-	"strconv"
-	"time"
 )
 
-// LockFile is held by the one writer of an archive.
-const LockFile = "archive.lock"
-
-// Name is a data file and its seal file. Their order is that of the chain.
-type Name struct {
-	Day  string
-	Part int
+// Files is where an archive is read from: a [Dir], or a bucket.
+type Files interface {
+	// String says where that is, for messages.
+	String() string
+	// List returns the names from the given one on, in order.
+	List(from Name) ([]Name, error)
+	// Open opens a file as it is stored. Errors of the storage, also those of reading, are *os.PathError.
+	Open(file string) (io.ReadCloser, error)
 }
 
-var namePattern = regexp.MustCompile(`^audit-(\d{4}-\d\d-\d\d)(?:_(\d{3,9}))?\.(?:jsonl|seal)(?:\.gz)?$`)
+// Dir is an archive's directory.
+type Dir string
 
-// Day returns the name of the UTC day of t.
-func Day(t time.Time) string { return t.UTC().Format(time.DateOnly) }
+func (d Dir) String() string { return string(d) }
 
-// ParseName reads the name of a data or seal file, gzipped or not.
-func ParseName(file string) (Name, bool) {
-	m := namePattern.FindStringSubmatch(file)
-	if m == nil {
-		return Name{}, false
-	}
-	part, _ := strconv.Atoi(m[2]) // absent for the first
-	n := Name{m[1], part}
-	return n, m[2] == "" || part > 0 && fmt.Sprintf("%03d", part) == m[2]
+// Path returns that of a file in the directory.
+func (d Dir) Path(file string) string { return filepath.Join(string(d), file) }
+
+// List implements [Files].
+func (d Dir) List(from Name) ([]Name, error) {
+	names, err := List(string(d))
+	first, _ := slices.BinarySearchFunc(names, from, Name.Compare)
+	return names[first:], err
 }
 
-func (n Name) stem() string {
-	if n.Part == 0 {
-		return "audit-" + n.Day
-	}
-	return fmt.Sprintf("audit-%s_%03d", n.Day, n.Part)
-}
-
-// Data returns the name of the data file.
-func (n Name) Data() string { return n.stem() + ".jsonl" }
-
-// Seal returns the name of the seal file.
-func (n Name) Seal() string { return n.stem() + ".seal" }
-
-// end returns when the name's day is over.
-func (n Name) end() time.Time {
-	start, _ := time.Parse(time.DateOnly, n.Day) // a day that no calendar has counts as long ago
-	return start.AddDate(0, 0, 1)
-}
-
-// Compare orders names.
-func (n Name) Compare(o Name) int {
-	return cmp.Or(cmp.Compare(n.Day, o.Day), cmp.Compare(n.Part, o.Part))
-}
-
-// InFuture reports whether the name's day is further ahead than two clocks differ.
-func (n Name) InFuture() bool { return n.Day > Day(time.Now().Add(MaxSkew)) }
-
-// Next returns the name that follows n on the given day, or on n's if the clock went back.
-func (n Name) Next(day string) Name {
-	if day > n.Day {
-		return Name{Day: day}
-	}
-	return Name{n.Day, n.Part + 1}
-}
+// Open implements [Files].
+func (d Dir) Open(file string) (io.ReadCloser, error) { return os.Open(d.Path(file)) }
 
 // List returns the names in dir, in order.
 func List(dir string) ([]Name, error) {
@@ -90,12 +54,21 @@ func List(dir string) ([]Name, error) {
 	return slices.Compact(names), err
 }
 
+// HasAny reports whether there is a file of an archive.
+func HasAny(in Files) (bool, error) {
+	if bucket, ok := in.(interface{ HasAny() (bool, error) }); ok { // it can tell without listing them all
+		return bucket.HasAny()
+	}
+	names, err := in.List(Name{})
+	return len(names) > 0, err
+}
+
 // Open opens a file of an archive, or failing that its gzipped form. If count
-// is not nil, it hears of the bytes read from disk.
-func Open(dir, file string, count func(int)) (io.ReadCloser, error) {
-	f, err := os.Open(filepath.Join(dir, file))
+// is not nil, it hears of the bytes read from storage.
+func Open(in Files, file string, count func(int)) (io.ReadCloser, error) {
+	f, err := in.Open(file)
 	if errors.Is(err, os.ErrNotExist) {
-		return OpenGzipped(dir, file, count)
+		return OpenGzipped(in, file, count)
 	}
 	if err != nil {
 		return nil, err
@@ -104,8 +77,8 @@ func Open(dir, file string, count func(int)) (io.ReadCloser, error) {
 }
 
 // OpenGzipped opens only the gzipped form of a file.
-func OpenGzipped(dir, file string, count func(int)) (io.ReadCloser, error) {
-	f, err := os.Open(filepath.Join(dir, file+".gz"))
+func OpenGzipped(in Files, file string, count func(int)) (io.ReadCloser, error) {
+	f, err := in.Open(file + ".gz")
 	if err != nil {
 		return nil, err
 	}
@@ -137,23 +110,23 @@ func (c counter) Read(p []byte) (int, error) {
 // IsDamage reports whether an error from reading a file is about its gzip format,
 // which trying again does not mend.
 func IsDamage(err error) bool {
-	_, fromDisk := errors.AsType[*os.PathError](err)
-	return err != nil && !fromDisk && !errors.Is(err, context.Canceled) && !errors.Is(err, ErrNewer)
+	_, fromStorage := errors.AsType[*os.PathError](err)
+	return err != nil && !fromStorage && !errors.Is(err, context.Canceled) && !errors.Is(err, ErrNewer)
 }
 
 // Digest describes up to limit bytes of a file from offset on. A file that does
 // not exist, or is damaged gzip, is empty.
-func Digest(dir, file string, offset, limit int64) (Extent, error) {
-	e, err := digest(dir, file, offset, limit)
+func Digest(in Files, file string, offset, limit int64) (Extent, error) {
+	e, err := digest(in, file, offset, limit)
 	if errors.Is(err, os.ErrNotExist) || IsDamage(err) {
 		return Extent{File: file, Offset: offset}, nil
 	}
 	return e, err
 }
 
-func digest(dir, file string, offset, limit int64) (Extent, error) {
+func digest(in Files, file string, offset, limit int64) (Extent, error) {
 	e := Extent{File: file, Offset: offset}
-	f, err := OpenAt(dir, file, offset, nil)
+	f, err := OpenAt(in, file, offset, nil)
 	if err != nil {
 		return e, err
 	}
@@ -165,8 +138,8 @@ func digest(dir, file string, offset, limit int64) (Extent, error) {
 }
 
 // OpenAt is Open that begins at an offset, or at the end if the file is shorter.
-func OpenAt(dir, file string, offset int64, count func(int)) (io.ReadCloser, error) {
-	f, err := Open(dir, file, count)
+func OpenAt(in Files, file string, offset int64, count func(int)) (io.ReadCloser, error) {
+	f, err := Open(in, file, count)
 	if err != nil {
 		return nil, err
 	}
@@ -179,8 +152,9 @@ func OpenAt(dir, file string, offset int64, count func(int)) (io.ReadCloser, err
 // skip moves a reader from Open forward.
 func skip(r io.Reader, n int64) error {
 	if rc, ok := r.(readCloser); ok {
-		if _, plain := rc.Reader.(counter); plain {
-			_, err := rc.Closer.(io.Seeker).Seek(n, io.SeekCurrent)
+		_, plain := rc.Reader.(counter)
+		if file, canSeek := rc.Closer.(io.Seeker); plain && canSeek {
+			_, err := file.Seek(n, io.SeekCurrent)
 			return err
 		}
 	}

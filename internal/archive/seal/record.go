@@ -23,6 +23,7 @@ const (
 	KindPrune   = "prune"
 	KindKey     = "key"
 	KindRestart = "restart" // the chain had gone further, and goes on from an earlier state of itself
+	KindDay     = "day"     // in a bucket: the next files belong to another day
 )
 
 // MaxAbandoned is the most extents that one record names, since a record has a size limit.
@@ -55,6 +56,11 @@ type Record struct {
 	Times Span `json:"times,omitzero"`
 	// Resends counts the events that were left out of the batch because the archive holds them.
 	Resends int64 `json:"resends,omitempty"`
+
+	// Latest is a Unix second that is after the time of each event of the archive so far. Only a bucket says it.
+	Latest int64 `json:"latest,omitempty"`
+	// NextDay is for a record of the kind day.
+	NextDay string `json:"nextDay,omitempty"`
 
 	Abandoned   []Extent `json:"abandoned,omitempty"`
 	Pruned      *Pruned  `json:"pruned,omitempty"`

@@ -1,6 +1,6 @@
 // Package verify checks an archive. To what package chain finds in the files, it
 // adds what only the events can show: that runs are complete, and that the
-// archive contains given checkpoints. It needs only the directory, and changes nothing.
+// archive contains given checkpoints. It needs only the files, and changes nothing.
 package verify
 
 import (
@@ -28,7 +28,7 @@ type Options struct {
 	// SettledBy, unless it is zero, leaves holes alone that are in batches sealed after
 	// it. Their events, or the gap that explains them, may still be on the way.
 	SettledBy time.Time
-	// Progress hears of the bytes read from disk.
+	// Progress hears of the bytes read from storage.
 	Progress func(int)
 }
 
@@ -58,7 +58,7 @@ func Archive(ctx context.Context, dir string, o Options) (*Report, error) {
 	var earlier []chain.Finding
 	for pass := 1; ; pass++ {
 		before := listing(dir)
-		report, err := checkOnce(ctx, dir, o)
+		report, err := Once(ctx, seal.Dir(dir), o)
 		if err == nil && report.OK || pass == maxPasses || ctx.Err() != nil {
 			return report, err
 		}
@@ -107,10 +107,11 @@ type fileEnd struct {
 	lines int64
 }
 
-func checkOnce(ctx context.Context, dir string, o Options) (*Report, error) {
+// Once is [Archive] in a single pass. That is enough for a bucket, whose objects do not change as a shipper works.
+func Once(ctx context.Context, files seal.Files, o Options) (*Report, error) {
 	report := &Report{OK: true, Status: "intact", KeyChecked: len(o.Keys) > 0, Findings: []chain.Finding{}, Sources: []Source{}}
 	v := &verifier{Options: o, report: report, runs: newRuns(), checkpoints: newCheckpoints(o.Checkpoints), unsettled: math.MaxInt64}
-	summary, err := chain.Read(ctx, dir, chain.Options{Keys: o.Keys, Visit: v.visit, Report: report.add, Progress: o.Progress})
+	summary, err := chain.Read(ctx, files, chain.Options{Keys: o.Keys, Visit: v.visit, Report: report.add, Progress: o.Progress})
 	if err != nil {
 		return report, err
 	}
