@@ -152,6 +152,7 @@ func (a *attachment) saveState(ctx context.Context) error {
 	state.Error = text.Cut(stats.Error, 1024)
 	state.Verified = a.verification()
 	state.Shipper = a.instance
+	state.Gathers = max(a.Limits.Wait, a.Limits.Interval)
 	state.Sinks = strings.Join(a.sinkNames(), " ")
 	if state.sinkState == state.saved && a.now().Sub(state.Seen).Abs() < renewEvery {
 		return nil

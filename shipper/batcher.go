@@ -28,6 +28,7 @@ type pendingBatch struct {
 	messages int
 	bytes    int
 	began    time.Time
+	aged     time.Duration // how long the first message had been in the stream by then
 }
 
 // extend adds the batch that follows p.
@@ -136,6 +137,7 @@ func (b *batcher) receive(msg jetstream.Msg) {
 	p.messages++
 	if p.messages == 1 {
 		p.began = time.Now()
+		p.aged = b.w.now().Sub(at.Stored)
 	}
 	if p.messages == 1 || caughtUp || b.full() {
 		signal(b.arrived)
@@ -187,13 +189,20 @@ func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
 	return nil, ctx.Err()
 }
 
+// clockSlack is how wrong our idea of the server's clock may be.
+const clockSlack = time.Second
+
 // timeLeft returns how much longer the batch waits if it does not fill.
 func (b *batcher) timeLeft(interval time.Duration) time.Duration {
 	since := b.lastPartial
+	waited := time.Since(b.filling.began)
 	if b.filling.backlog > 0 { // it is about to fill; to cut it short would make the end of the backlog wait
 		since = b.filling.began
+	} else {
+		// Time in the stream counts too, or a shipper that restarts within each long wait would never write.
+		waited += max(b.filling.aged-clockSlack, 0)
 	}
-	return max(b.w.Limits.Wait-time.Since(b.filling.began), time.Until(since.Add(interval)))
+	return max(b.w.Limits.Wait-waited, time.Until(since.Add(interval)))
 }
 
 // takeBatch returns the batch as far as it is filled, or nil if it is empty, and begins the next.

@@ -30,7 +30,7 @@ type Route struct {
 	Past *Past
 }
 
-// Limits ends a batch at whichever is reached first.
+// Limits ends a batch at whichever is reached first. A bucket has defaults of its own.
 type Limits struct {
 	Events int           // default 2000, at most 10,000
 	Bytes  int           // default 2 MiB; the last event may overshoot
@@ -46,9 +46,13 @@ const maxBatchEvents = 10_000
 // checked returns the route with its defaults filled in, or what is wrong with it.
 func (r Route) checked() (Route, error) {
 	l := &r.Limits
-	l.Events = cmp.Or(l.Events, 2000)
-	l.Bytes = cmp.Or(l.Bytes, 2<<20)
-	l.Wait = cmp.Or(l.Wait, 10*time.Millisecond)
+	var own Limits
+	if sink, ok := r.Sink.(limited); ok {
+		own = sink.Limits()
+	}
+	l.Events = cmp.Or(l.Events, own.Events, 2000)
+	l.Bytes = cmp.Or(l.Bytes, own.Bytes, 2<<20)
+	l.Wait = cmp.Or(l.Wait, own.Wait, 10*time.Millisecond)
 	if sink, ok := r.Sink.(paced); ok {
 		l.Interval = cmp.Or(l.Interval, sink.BatchInterval())
 	}

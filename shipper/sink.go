@@ -32,6 +32,8 @@ type unanswered interface{ Unconfirmed() int }
 //
 //	// BatchInterval is the default of Limits.Interval.
 //	BatchInterval() time.Duration
+//	// Limits has the defaults of the other limits. Those that are zero have the usual ones.
+//	Limits() Limits
 //	// Rewound is called if the store's position is behind one that it had reached.
 //	Rewound(context.Context) error
 //	// Verification is shown by Shipper.Status. It must return at once.
@@ -49,6 +51,7 @@ type Store interface {
 // The optional methods of a [Store].
 type (
 	paced       interface{ BatchInterval() time.Duration }
+	limited     interface{ Limits() Limits }
 	rewindable  interface{ Rewound(context.Context) error }
 	verified    interface{ Verification() Verification }
 	rebuildable interface{ Rebuildable() bool }

@@ -17,7 +17,7 @@ type SinkStatus struct {
 	DeadLetters      uint64  `json:"deadLetters"`
 	// Error is why it fails now.
 	Error string `json:"error,omitempty"`
-	// Stuck says that events wait, and the sink fails or has not moved for a minute.
+	// Stuck says that events wait, and the sink fails or has not moved for a minute beyond its batches' wait.
 	Stuck bool `json:"stuck"`
 	// Stopped says that its shipper was stopped in good order. That is no problem until events wait.
 	Stopped bool `json:"stopped,omitempty"`
@@ -61,7 +61,7 @@ func (s *Shipper) sinkStatus(ctx context.Context, have assets, name string, stat
 	case whyNoConsumer != nil:
 		status.Error = whyNoConsumer.Error()
 	}
-	if err := status.measureBacklog(ctx, state, s.stuckAfter); err != nil {
+	if err := status.measureBacklog(ctx, state, s.stuckAfter+state.Gathers); err != nil {
 		return status, err
 	}
 	status.Problem = status.problem(isRead, state.wasRead())

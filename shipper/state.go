@@ -34,6 +34,8 @@ type sinkState struct {
 	Seen      time.Time `json:"seen,omitzero"`     // when it did, by the server's clock
 	Stopped   bool      `json:"stopped,omitempty"` // it was stopping
 	StoreFull bool      `json:"storeFull,omitempty"`
+	// Gathers is how long the sink lets events wait for their batch, in which time it is not stuck.
+	Gathers time.Duration `json:"gathers,omitempty"`
 }
 
 // savedState is a sinkState and the revision that it has in the bucket, which

@@ -9,6 +9,7 @@ import (
 
 	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/archive/chain"
+	"github.com/slogtrail/slogtrail/internal/archive/s3"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
@@ -39,6 +40,34 @@ func (r *archiveReading) openArchive(dir string) (search.Archive, error) {
 		return search.Archive{}, admin.Usage(err)
 	}
 	return search.Archive{Dir: dir, Keys: keys, Doubt: r.noteDoubt}, nil
+}
+
+// reach returns an archive with the way to its bucket, if it is in one. It leaves the keys as they were given.
+func (where *shipperFlags) reach(archive search.Archive) (search.Archive, error) {
+	if !s3.IsURL(archive.Dir) {
+		return archive, nil
+	}
+	c, err := where.load()
+	if err != nil {
+		return archive, err
+	}
+	known, err := c.ArchiveAt(archive.Dir)
+	archive.Dir, archive.Bucket = known.Dir, known.Bucket
+	return archive, admin.Usage(err)
+}
+
+// archiveSize is for a progress bar. That of a bucket is not known.
+func archiveSize(place string) (size int64) {
+	if s3.IsURL(place) {
+		return unknownSize
+	}
+	entries, _ := os.ReadDir(place) // only the bar depends on it
+	for _, e := range entries {
+		if info, err := e.Info(); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
 }
 
 func (r *archiveReading) noteDoubt(f chain.Finding) {

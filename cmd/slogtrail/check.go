@@ -43,6 +43,9 @@ func probeAll(ctx context.Context, c *config.Config) (result error) {
 		if index, ok := s.Settings.(*config.Index); ok {
 			answer, err := admin.ProbeIndex(ctx, index)
 			report(s.Name, answer, err)
+		} else if archive, ok := s.Settings.(*config.Bucket); ok {
+			answer, err := admin.ProbeBucket(ctx, &s, archive)
+			report(s.Name, answer, err)
 		} else if s.CanProbe() {
 			answer, err := admin.Probe(ctx, &s)
 			report(s.Name, answer, err)

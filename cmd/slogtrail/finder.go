@@ -17,13 +17,16 @@ func (f *finder) addFlags(cmd *cobra.Command) {
 	f.shipperFlags.addFlags(cmd)
 	cmd.Flags().StringVar(&f.server, "server", "", "`URL` of the shipper (default $SLOGTRAIL_SERVER, else the data directory's)")
 	cmd.Flags().StringVar(&f.tokenFile, "token-file", "", "`FILE` with the token (default $SLOGTRAIL_TOKEN, else the data directory's)")
-	cmd.Flags().StringVar(&f.archive, "archive", "", "search the archive in `DIR` instead; needs no server")
+	cmd.Flags().StringVar(&f.archive, "archive", "", "search the archive in `DIR` or at s3://BUCKET/PREFIX instead; needs no server")
 	f.addKeyFlag(cmd)
 }
 
 func (f *finder) open() (admin.Finder, error) {
 	if f.archive != "" {
 		archive, err := f.openArchive(f.archive)
+		if err == nil {
+			archive, err = f.reach(archive)
+		}
 		if err == nil && archive.Keys == nil {
 			noteNoKey()
 		}

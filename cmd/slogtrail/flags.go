@@ -13,8 +13,12 @@ import (
 // shipperFlags is the flags that say which shipper a command is about.
 type shipperFlags struct{ config.Flags }
 
-func (where *shipperFlags) addFlags(cmd *cobra.Command) {
+func (where *shipperFlags) addConfigFlag(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&where.File, "config", "", "configuration `FILE` (default $SLOGTRAIL_CONFIG)")
+}
+
+func (where *shipperFlags) addFlags(cmd *cobra.Command) {
+	where.addConfigFlag(cmd)
 	cmd.Flags().StringVar(&where.Data, "data", "", "data `DIR` (default ./"+config.DefaultData+")")
 }
 

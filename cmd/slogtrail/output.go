@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -38,9 +39,12 @@ func (t table) row(cells ...any) {
 	fmt.Fprintln(t, strings.Join(texts, "\t"))
 }
 
+// unknownSize makes a bar a spinner.
+const unknownSize = -1
+
 // progress shows a bar for a large job on a terminal, and else nothing.
 func progress(what string, bytes int64) *progressbar.ProgressBar {
-	return newBar(what, bytes, bytes > 16<<20)
+	return newBar(what, bytes, bytes > 16<<20 || bytes == unknownSize)
 }
 
 // newBar returns a bar, which shows only on a terminal and if it is wanted.
@@ -50,7 +54,7 @@ func newBar(what string, bytes int64, wanted bool) *progressbar.ProgressBar {
 	if !visible {
 		out = io.Discard
 	}
-	return progressbar.NewOptions64(max(bytes, 1),
+	return progressbar.NewOptions64(cmp.Or(bytes, 1),
 		progressbar.OptionSetWriter(out), progressbar.OptionSetVisibility(visible), progressbar.OptionSetDescription(what),
 		progressbar.OptionShowBytes(true), progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 }

@@ -65,6 +65,9 @@ func printPruned(p admin.Pruned, dryRun bool) {
 		for _, file := range p.Archive.Files {
 			fmt.Println("  " + file)
 		}
+		if p.Locked != "" && dryRun {
+			fmt.Println("  The rest would stay, since " + p.Locked + ".")
+		}
 	case p.NoIndex:
 		fmt.Println("nothing: there is no index yet")
 	default:

@@ -13,7 +13,7 @@ func reindexCommand() *cobra.Command {
 	var reading archiveReading
 	var name string
 	cmd := &cobra.Command{
-		Use: "reindex [ARCHIVE_DIR]", Short: "Fill the index from an archive", Args: cobra.MaximumNArgs(1),
+		Use: "reindex [DIR | s3://BUCKET/PREFIX]", Short: "Fill the index from an archive", Args: cobra.MaximumNArgs(1),
 		Long: `Add to the index the events of an archive that it lacks, as far back as its
 retention goes. The default is the configuration's first archive. It is safe
 beside a running shipper, and safe to repeat.

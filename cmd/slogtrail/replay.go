@@ -57,7 +57,7 @@ are when it stored an event. In an archive they are the events' own.`,
 	flags.StringVar(&r.sink, "sink", "", "the sink's `NAME`")
 	flags.StringVar(&r.since, "since", "", "begin at `TIME`: "+timeForms)
 	flags.StringVar(&r.until, "until", "", "end before `TIME`")
-	flags.StringVar(&r.archive, "archive", "", "read the archive in `DIR`, and not the stream")
+	flags.StringVar(&r.archive, "archive", "", "read the archive in `DIR` or at s3://BUCKET/PREFIX, and not the stream")
 	_ = cmd.MarkFlagRequired("sink") // fails only for a flag that does not exist
 	return cmd
 }
@@ -101,7 +101,7 @@ func (r *replay) fromArchive(ctx context.Context, times backfill.Range) (sent in
 	if err != nil {
 		return 0, err
 	}
-	bar := newBar("replaying", dirSize(r.archive), true) // a receiver is slow enough for any size to take a while
+	bar := newBar("replaying", archiveSize(r.archive), true) // a receiver is slow enough for any size to take a while
 	defer removeBar(bar)
 	archive.Progress = func(n int) { _ = bar.Add(n) }
 	return a.ReplayArchive(ctx, r.sink, archive, times)

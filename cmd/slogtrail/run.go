@@ -56,7 +56,7 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 	flags.StringVar(&where.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
 	flags.BoolVar(&where.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
 	flags.BoolVar(&check, "check", false, "check the configuration and exit")
-	flags.BoolVar(&probe, "probe", false, "with --check, try NATS and each index, and send test events to each network sink")
+	flags.BoolVar(&probe, "probe", false, "with --check, try NATS, each index and each bucket, and send test events to each network sink")
 	flags.StringArrayVar(&replace, "replace", nil, "let the archive or index `NAME` take that name from an earlier one")
 	return cmd
 }

@@ -1,36 +1,42 @@
 package main
 
 import (
+	"context"
 	"fmt"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/slogtrail/slogtrail/internal/app/admin"
 	"github.com/slogtrail/slogtrail/internal/archive/verify"
+	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/text/termtext"
 )
 
 func verifyCommand() *cobra.Command {
 	var keyFiles, checkpointFiles []string
 	var asJSON bool
+	var where shipperFlags
 	cmd := &cobra.Command{
-		Use: "verify ARCHIVE_DIR", Short: "Check an archive against its seals", Args: cobra.ExactArgs(1),
+		Use: "verify (DIR | s3://BUCKET/PREFIX)", Short: "Check an archive against its seals", Args: cobra.ExactArgs(1),
 		Long: `Check an archive against its seals, and each run in it for missing events.
 
 It needs no NATS, and works on a live archive, a copy, and gzipped files. The
-exit code is 0 only when all is accounted for.`,
-		Example: "  slogtrail verify slogtrail-data/archive --key slogtrail-data/archive.pub",
+exit code is 0 only when all is accounted for. In a bucket it also looks for
+hidden and replaced objects. It reaches a bucket as AWS's tools do or, if a sink
+of the configuration writes it, as that sink does.`,
+		Example: "  slogtrail verify slogtrail-data/archive --key slogtrail-data/archive.pub\n" +
+			"  slogtrail verify s3://audit/trail --key archive.pub",
 		RunE: func(cmd *cobra.Command, args []string) error {
 			o, err := verify.LoadOptions(keyFiles, checkpointFiles)
 			if err != nil {
 				return admin.Usage(err)
 			}
-			bar := progress("verifying", dirSize(args[0]))
-			o.Progress = func(n int) { _ = bar.Add(n) }
-			report, err := verify.Archive(cmd.Context(), args[0], o)
-			removeBar(bar)
+			archive, err := where.reach(search.Archive{Dir: args[0]})
+			if err != nil {
+				return err
+			}
+			report, err := verifyArchive(cmd.Context(), archive, o)
 			if err != nil {
 				return err
 			}
@@ -47,20 +53,21 @@ exit code is 0 only when all is accounted for.`,
 			return nil
 		},
 	}
+	where.addConfigFlag(cmd)
 	cmd.Flags().StringArrayVar(&keyFiles, "key", nil, keyUsage)
 	cmd.Flags().StringArrayVar(&checkpointFiles, "checkpoint", nil, "`FILE` with audit.checkpoint events that the archive must still contain")
 	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd
 }
 
-func dirSize(dir string) (size int64) {
-	entries, _ := os.ReadDir(dir) // only the bar depends on it
-	for _, e := range entries {
-		if info, err := e.Info(); err == nil {
-			size += info.Size()
-		}
+func verifyArchive(ctx context.Context, archive search.Archive, o verify.Options) (*verify.Report, error) {
+	bar := progress("verifying", archiveSize(archive.Dir))
+	defer removeBar(bar)
+	o.Progress = func(n int) { _ = bar.Add(n) }
+	if archive.Bucket != nil {
+		return verify.Once(ctx, archive.Bucket(ctx), o)
 	}
-	return size
+	return verify.Archive(ctx, archive.Dir, o)
 }
 
 func printReport(r *verify.Report) error {

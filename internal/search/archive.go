@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"sync"
 	"time"
@@ -29,9 +28,6 @@ type Archive struct {
 	Progress func(int)
 }
 
-// ErrNoArchive is the end of the error for a place that exists, but is empty.
-var ErrNoArchive = errors.New("holds no archive files")
-
 // Files returns the archive's files, for one read.
 func (a Archive) Files(ctx context.Context) seal.Files {
 	if a.Bucket != nil {
@@ -50,7 +46,7 @@ func (a Archive) Read(ctx context.Context, since, until time.Time, visit func(ev
 	}
 	files := a.Files(ctx)
 	if has, err := seal.HasAny(files); err != nil || !has {
-		return cmp.Or(err, fmt.Errorf("%s %w", a.Dir, ErrNoArchive))
+		return cmp.Or(err, fmt.Errorf("%s holds no archive files", a.Dir))
 	}
 	var events []event.Line
 	var leftOut int64

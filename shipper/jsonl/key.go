@@ -11,22 +11,17 @@ import (
 	"github.com/slogtrail/slogtrail/internal/fsutil"
 )
 
-const lostKeyAdvice = `restore it from a backup or, if it is gone for good, run "slogtrail key rotate --lost"`
-
-// nextKeyFile holds the new key until every chain has moved to it.
-func nextKeyFile(keyFile string) string { return keyFile + ".next" }
-
 // loadKey never makes a new key where there has been one before.
 func (a *Archive) loadKey(head seal.Record) (err error) {
 	file := a.opts.KeyFile
 	public := seal.PublicFile(a.opts.KeyFile)
-	if _, err := os.Stat(nextKeyFile(file)); err == nil {
-		return fmt.Errorf(`a rotation of %s was interrupted; run "slogtrail key rotate" again`, file)
+	if err := seal.CheckNotRotating(file); err != nil {
+		return err
 	}
 	a.key, err = seal.LoadKey(file)
 	if errors.Is(err, os.ErrNotExist) {
 		if _, statErr := os.Stat(public); head.N > 0 || statErr == nil {
-			return fmt.Errorf("the signing key %s is missing; %s", file, lostKeyAdvice)
+			return fmt.Errorf("the signing key %s is missing; %s", file, seal.LostKeyAdvice)
 		}
 		err = fsutil.MakeDir(filepath.Dir(file))
 		if err == nil {
@@ -38,7 +33,7 @@ func (a *Archive) loadKey(head seal.Record) (err error) {
 	}
 	if head.N > 0 && head.Key != a.key.Public() {
 		return fmt.Errorf("it is sealed with the key %.16s, which is not the one in %s; if that key was never yours, "+
-			"someone has added %s, and verify --key shows it; else %s", head.Key, file, head.File, lostKeyAdvice)
+			"someone has added %s, and verify --key shows it; else %s", head.Key, file, head.File, seal.LostKeyAdvice)
 	}
 	if err := a.key.Publish(a.opts.disk, public); err != nil { // a configured key may be on a read-only mount
 		a.opts.Log.Warn("cannot write the archive's public key", "sink", a.opts.Name, "error", err)
@@ -58,7 +53,10 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 		}
 	}()
 	for _, o := range archives {
-		a, err := open(o, func(a *Archive, head seal.Record) error { return a.loadOldKey(head, lost) })
+		a, err := open(o, func(a *Archive, head seal.Record) (err error) {
+			a.key, err = seal.LoadOldKey(a.opts.KeyFile, &head, lost)
+			return err
+		})
 		if err != nil {
 			return err
 		}
@@ -72,13 +70,7 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 	}
 	file := opened[0].opts.KeyFile
 	disk := opened[0].opts.disk
-	next, err := seal.LoadKey(nextKeyFile(file))
-	if errors.Is(err, os.ErrNotExist) {
-		next, err = seal.NewKey(disk, nextKeyFile(file))
-	}
-	if err == nil {
-		err = next.Publish(disk, seal.PublicFile(file))
-	}
+	next, err := seal.BeginRotation(disk, file)
 	if err != nil {
 		return err
 	}
@@ -87,26 +79,7 @@ func RotateKey(lost bool, archives ...Options) (err error) {
 			return err
 		}
 	}
-	if err := disk.Rename(nextKeyFile(file), file); err != nil {
-		return err
-	}
-	return disk.SyncDir(filepath.Dir(file))
-}
-
-// loadOldKey is loadKey for a rotation. It holds the user to what they said of the key being lost.
-func (a *Archive) loadOldKey(head seal.Record, lost bool) (err error) {
-	if next, err := seal.LoadKey(nextKeyFile(a.opts.KeyFile)); err == nil && head.Key == next.Public() {
-		a.key = next // this chain moved before the interruption
-		return nil
-	}
-	a.key, err = seal.LoadKey(a.opts.KeyFile)
-	switch usable := err == nil && (head.N == 0 || head.Key == a.key.Public()); {
-	case usable && lost:
-		return fmt.Errorf("the key in %s is not lost; rotate it without saying so", a.opts.KeyFile)
-	case !usable && !lost:
-		return fmt.Errorf("%s does not hold the key that seals it; %s", a.opts.KeyFile, lostKeyAdvice)
-	}
-	return nil
+	return seal.FinishRotation(disk, file)
 }
 
 // moveTo writes the record with which the chain changes to the next key.

@@ -100,7 +100,7 @@ func TestAnInterruptedRotationCanBeFinished(t *testing.T) {
 	file := f.opts.Dir + ".key"
 	old := Must(os.ReadFile(file))
 	Check(t, RotateKey(false, f.opts))
-	Check(t, os.Rename(file, nextKeyFile(file))) // as before its last step
+	Check(t, os.Rename(file, file+".next")) // as before its last step
 	Check(t, os.WriteFile(file, old, 0o600))
 	_, err := Open(f.opts)
 	Fails(t, err, "interrupted")

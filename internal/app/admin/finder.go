@@ -38,7 +38,7 @@ func NewQuery(params url.Values, ascending bool, limit int) (Query, error) {
 	return Query{params: params, filter: filter, ascending: ascending, limit: limit}, nil
 }
 
-// ArchiveFinder searches the sealed lines of an archive's directory. It needs no server.
+// ArchiveFinder searches the sealed lines of an archive. It needs no server.
 type ArchiveFinder struct{ search.Archive }
 
 // Events implements [Finder].

@@ -14,6 +14,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/schema"
 	"github.com/slogtrail/slogtrail/shipper"
+	"github.com/slogtrail/slogtrail/shipper/bucket"
 )
 
 // Probe sends a batch of test events to the receiver of a sink for which CanProbe holds, and returns its answer.
@@ -52,6 +53,15 @@ func ProbeIndex(ctx context.Context, index *config.Index) (answer string, err er
 	ctx, cancel := context.WithTimeout(ctx, 20*time.Second)
 	defer cancel()
 	return indexdb.Probe(ctx, indexdb.Options{Path: string(index.Path), URL: index.URL})
+}
+
+// ProbeBucket tries an archive's bucket, and adds nothing to its chain.
+func ProbeBucket(ctx context.Context, s *config.Sink, archive *config.Bucket) (answer string, err error) {
+	o, err := archive.Options(s, config.Env{})
+	if err != nil {
+		return "", err
+	}
+	return bucket.Probe(ctx, o)
 }
 
 // probeEvents returns several events, since a receiver that takes one alone may still be unable to read a batch.

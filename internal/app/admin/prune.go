@@ -10,6 +10,7 @@ import (
 	"github.com/slogtrail/slogtrail/internal/app/config"
 	"github.com/slogtrail/slogtrail/internal/event"
 	"github.com/slogtrail/slogtrail/internal/event/catalog"
+	"github.com/slogtrail/slogtrail/shipper/bucket"
 	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
 
@@ -31,6 +32,8 @@ type Pruned struct {
 	Before time.Time
 	// Archive is set for an archive, which loses whole files.
 	Archive *jsonl.Pruned
+	// Locked says which lock keeps the rest of a bucket's old objects.
+	Locked string
 	// Events counts what an index lost, and NoIndex says that it does not exist yet.
 	Events  int64
 	NoIndex bool
@@ -52,6 +55,8 @@ func (a *Admin) Prune(ctx context.Context, r PruneRequest, report func(Pruned)) 
 		switch settings := s.Settings.(type) {
 		case *config.Archive:
 			result, err = a.pruneArchive(ctx, s, settings, r)
+		case *config.Bucket:
+			result, err = a.pruneBucket(ctx, s, settings, r)
 		case *config.Index:
 			result, err = a.pruneIndex(ctx, s, settings, r)
 		default:
@@ -62,6 +67,9 @@ func (a *Admin) Prune(ctx context.Context, r PruneRequest, report func(Pruned)) 
 			faults = append(faults, fmt.Errorf("sink %q: %w", s.Name, err))
 		} else {
 			report(result)
+		}
+		if result.Locked != "" && !r.DryRun {
+			faults = append(faults, fmt.Errorf("sink %q: the rest stays, since %s", s.Name, result.Locked))
 		}
 	}
 	if !found {
@@ -91,6 +99,30 @@ func (a *Admin) pruneArchive(ctx context.Context, s *config.Sink, archive *confi
 		})
 	}
 	result.Archive = &files
+	return result, err
+}
+
+func (a *Admin) pruneBucket(ctx context.Context, s *config.Sink, archive *config.Bucket, r PruneRequest) (Pruned, error) {
+	result := Pruned{Sink: s.Name, Before: r.cutoff(archive.Retention)}
+	if result.Before.IsZero() {
+		return result, nil
+	}
+	run := func(env config.Env, prune func(context.Context, bucket.Options, time.Time) (bucket.Pruned, error)) error {
+		o, err := archive.Options(s, env)
+		if err != nil {
+			return err
+		}
+		objects, err := prune(ctx, o, result.Before)
+		result.Archive = &jsonl.Pruned{Files: objects.Files, Bytes: objects.Bytes}
+		result.Locked = objects.Locked
+		return err
+	}
+	var err error
+	if r.DryRun {
+		err = run(config.Env{Log: a.Log}, bucket.Expired)
+	} else {
+		err = a.withOwnEvents(ctx, func(env config.Env) error { return run(env, bucket.Prune) })
+	}
 	return result, err
 }
 

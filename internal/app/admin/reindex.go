@@ -1,9 +1,7 @@
 package admin
 
 import (
-	"cmp"
 	"context"
-	"os"
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/app/backfill"
@@ -26,10 +24,10 @@ type Reindexed struct {
 // configuration's first archive or index. An archive of the configuration is held
 // to its own keys, unless others are given.
 func (a *Admin) Reindex(ctx context.Context, from search.Archive, sink string) (Reindexed, error) {
-	for _, archive := range config.SinksOf[*config.Archive](a.Config) {
-		from.Dir = cmp.Or(from.Dir, string(archive.Dir))
+	from, err := a.resolve(from)
+	if err != nil {
+		return Reindexed{}, err
 	}
-	from = a.withOwnKeys(from)
 	for s, index := range config.SinksOf[*config.Index](a.Config) {
 		if from.Dir != "" && (sink == "" || sink == s.Name) {
 			result := Reindexed{Sink: s.Name, Dir: from.Dir, KeyChecked: from.Keys != nil}
@@ -43,18 +41,16 @@ func (a *Admin) Reindex(ctx context.Context, from search.Archive, sink string) (
 	return Reindexed{}, Usagef("this needs an archive, and an index in the configuration")
 }
 
-// withOwnKeys holds an archive of the configuration to its own keys, unless others are given.
-func (a *Admin) withOwnKeys(from search.Archive) search.Archive {
-	for _, archive := range config.SinksOf[*config.Archive](a.Config) {
-		if from.Keys == nil && isSameDir(from.Dir, string(archive.Dir)) {
-			from.Keys = archive.Source().Keys
-		}
+// resolve fills in what the configuration knows of an archive: how to reach it and, unless others are given, its keys.
+func (a *Admin) resolve(from search.Archive) (search.Archive, error) {
+	find := a.Config.FirstArchive
+	if from.Dir != "" {
+		find = func() (search.Archive, error) { return a.Config.ArchiveAt(from.Dir) }
 	}
-	return from
-}
-
-func isSameDir(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
+	known, err := find()
+	from.Dir, from.Bucket = known.Dir, known.Bucket
+	if from.Keys == nil {
+		from.Keys = known.Keys
+	}
+	return from, Usage(err)
 }

@@ -42,8 +42,12 @@ func (s *Stream) beginning(ctx context.Context) time.Time {
 // ReplayArchive sends to the named sink the events of an archive whose own times lie in the range.
 // It needs no NATS. An archive of the configuration is held to its own keys, unless others are given.
 func (a *Admin) ReplayArchive(ctx context.Context, sink string, from search.Archive, r backfill.Range) (sent int, err error) {
+	from, err = a.resolve(from)
+	if err != nil {
+		return 0, err
+	}
 	err = a.withRoute(sink, func(route shipper.Route) error {
-		sent, err = backfill.Send(ctx, route, a.withOwnKeys(from), r)
+		sent, err = backfill.Send(ctx, route, from, r)
 		return err
 	})
 	return sent, err

@@ -22,7 +22,7 @@ type IndexOptions struct {
 	Route     shipper.Route
 	Retention time.Duration
 	// Archive returns the archive to read, or the zero value if there is none.
-	Archive func() search.Archive
+	Archive func() (search.Archive, error)
 	// Marker is a file that exists until the work is done, so that a restart takes it up again.
 	Marker string
 	Log    *slog.Logger
@@ -76,9 +76,14 @@ func (x *Index) Checkpoint(ctx context.Context) (shipper.Checkpoint, error) {
 	return checkpoint, nil
 }
 
-// hasArchive is also true for one that cannot be read just now, so that the work is tried again.
+// hasArchive is also true for one that cannot be read just now, so that the work is tried
+// again. It does not ask a bucket, whose outage would then hold up the index.
 func (x *Index) hasArchive() bool {
-	files, err := seal.List(x.o.Archive().Dir)
+	archive, err := x.o.Archive()
+	if err != nil || archive.Bucket != nil {
+		return true
+	}
+	files, err := seal.List(archive.Dir)
 	return len(files) > 0 || err != nil && !errors.Is(err, os.ErrNotExist)
 }
 
@@ -114,25 +119,13 @@ func (x *Index) work(ctx context.Context) {
 }
 
 func (x *Index) rebuild(ctx context.Context) error {
-	const maxDoubts = 20
 	x.mu.Lock()
 	began := x.empty
 	x.mu.Unlock()
 	if x.hasArchive() {
-		from := x.o.Archive()
-		doubts := 0
-		from.Doubt = func(f chain.Finding) {
-			doubts++
-			if doubts <= maxDoubts {
-				x.o.Log.Warn("the index gets only what the archive's seals vouch for; run slogtrail verify", "finding", f.String())
-			}
-		}
-		x.o.Log.Info("rebuilding the index from the archive", "dir", from.Dir)
-		events, err := Send(ctx, x.o.Route, from, Retained(x.o.Retention))
-		if err != nil {
+		if err := x.fill(ctx); err != nil {
 			return err
 		}
-		x.o.Log.Info("the index is rebuilt", "events", events)
 	}
 	x.mu.Lock()
 	defer x.mu.Unlock()
@@ -140,4 +133,28 @@ func (x *Index) rebuild(ctx context.Context) error {
 		return nil
 	}
 	return os.Remove(x.o.Marker)
+}
+
+func (x *Index) fill(ctx context.Context) error {
+	const maxDoubts = 20
+	from, err := x.o.Archive()
+	if err != nil {
+		return err
+	}
+	if has, err := seal.HasAny(from.Files(ctx)); !has {
+		return err
+	}
+	doubts := 0
+	from.Doubt = func(f chain.Finding) {
+		doubts++
+		if doubts <= maxDoubts {
+			x.o.Log.Warn("the index gets only what the archive's seals vouch for; run slogtrail verify", "finding", f.String())
+		}
+	}
+	x.o.Log.Info("rebuilding the index from the archive", "dir", from.Dir)
+	events, err := Send(ctx, x.o.Route, from, Retained(x.o.Retention))
+	if err == nil {
+		x.o.Log.Info("the index is rebuilt", "events", events)
+	}
+	return err
 }

@@ -33,7 +33,7 @@ func TestARebuildOutlastsAnUnreadableArchiveAndARestart(t *testing.T) {
 		db := Must(indexdb.Open(indexdb.Options{Path: filepath.Join(dir, "index.db")}))
 		return NewIndex(db, IndexOptions{
 			Route: shipper.Route{Name: "index", Sink: db}, Retention: -1, Marker: filepath.Join(dir, "rebuilding"),
-			Archive: func() search.Archive { return search.Archive{Dir: mounted} }, Log: slog.New(slog.NewTextHandler(&log, nil)),
+			Archive: func() (search.Archive, error) { return search.Archive{Dir: mounted}, nil }, Log: slog.New(slog.NewTextHandler(&log, nil)),
 		})
 	}
 	Check(t, os.WriteFile(mounted, nil, 0o600)) // it is there, but cannot be listed

@@ -221,6 +221,8 @@ func (s *source) decodeScalar(node ast.Node, v reflect.Value, tag reflect.Struct
 		*into, err = when.Age(text)
 	case *int:
 		*into, err = parseCount(text)
+	case *lockMode:
+		*into, err = parseLockMode(text)
 	case *mappingName:
 		*into, err = parseMapping(text)
 	default:

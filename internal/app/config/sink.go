@@ -18,6 +18,7 @@ import (
 // check and how it opens, and one line here.
 var sinkTypes = []sinkType{
 	{"jsonl", func() Settings { return new(Archive) }},
+	{"bucket", func() Settings { return new(Bucket) }},
 	{"index", func() Settings { return new(Index) }},
 	{"stdout", func() Settings { return new(stdoutSink) }},
 	{"webhook", func() Settings { return new(webhookSink) }},
@@ -45,7 +46,7 @@ type traits struct {
 	format    string        // shown by "run --check"
 	payload   bool          // the sink asks for captured payloads
 	batchWait time.Duration // the default of batch.wait, if not the shipper's
-	place     Path          // a file or directory that no other sink may write
+	place     Path          // a file, directory or prefix that no other sink may write
 	tls       *TLS          // the files with which it connects
 	canProbe  bool          // open returns a [Prober], and has no other effect
 }

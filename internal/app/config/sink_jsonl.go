@@ -40,20 +40,11 @@ func (a *Archive) open(s *Sink, env Env) (shipper.Sink, error) {
 }
 
 // Source returns the archive for reading, held to its own keys.
-func (a *Archive) Source() search.Archive {
-	return search.Archive{Dir: string(a.Dir), Keys: seal.OwnKeys(string(a.Key))}
+func (a *Archive) Source() (search.Archive, error) {
+	return search.Archive{Dir: string(a.Dir), Keys: a.keys()}, nil
 }
 
-// FullestArchive returns the first archive that has no filter, else the first, else nil.
-func (c *Config) FullestArchive() (fullest *Archive) {
-	for s, archive := range SinksOf[*Archive](c) {
-		if s.Filter.isEmpty() {
-			return archive
-		}
-		fullest = cmp.Or(fullest, archive)
-	}
-	return fullest
-}
+func (a *Archive) keys() []string { return seal.OwnKeys(string(a.Key)) }
 
 // Options returns what package jsonl needs to open, prune or rotate the archive of s.
 func (a *Archive) Options(s *Sink, env Env) jsonl.Options {

@@ -9,8 +9,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/slogtrail/slogtrail/internal/archive/s3"
 	"github.com/slogtrail/slogtrail/internal/fsutil/access"
 	"github.com/slogtrail/slogtrail/internal/text/when"
+	"github.com/slogtrail/slogtrail/shipper/bucket"
 	"github.com/slogtrail/slogtrail/shipper/webhook"
 )
 
@@ -21,6 +23,9 @@ var urlScheme = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9+.-]+://`)
 
 // checkPath refuses a URL such as s3://bucket, which would become a local directory of that name.
 func checkPath(text string) error {
+	if s3.IsURL(text) {
+		return errors.New("expected a path on this machine, not a URL; an archive in S3 is a sink of the type bucket")
+	}
 	if urlScheme.MatchString(text) {
 		return errors.New("expected a path on this machine, not a URL")
 	}
@@ -103,6 +108,19 @@ func parseMapping(text string) (mappingName, error) {
 		return "", expectedOneOf(webhook.Mappings())
 	}
 	return mappingName(text), nil
+}
+
+// lockMode is that of S3's Object Lock, which AWS's tools write in capitals.
+type lockMode string
+
+var lockModes = []string{string(bucket.Compliance), string(bucket.Governance)}
+
+func parseLockMode(text string) (lockMode, error) {
+	text = strings.ToLower(text)
+	if !slices.Contains(lockModes, text) {
+		return "", expectedOneOf(lockModes)
+	}
+	return lockMode(text), nil
 }
 
 func parseCount(text string) (int, error) {

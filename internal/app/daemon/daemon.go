@@ -157,6 +157,9 @@ func (d *daemon) reportStart() error {
 	for s, archive := range config.SinksOf[*config.Archive](c) {
 		d.Log.Info("archiving", "sink", s.Name, "dir", archive.Dir)
 	}
+	for s, archive := range config.SinksOf[*config.Bucket](c) {
+		d.Log.Info("archiving", "sink", s.Name, "url", archive.URL)
+	}
 	d.Log.Info("running", "nats", d.running.NATS, "http", d.running.HTTP, "token", c.InData("admin.token"))
 	return nil
 }

@@ -39,9 +39,12 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		all.of(s.Name).stats(s)
 	}
 	for _, s := range c.openSinks() {
-		archive, isOpen := s.route.Sink.(*jsonl.Archive)
+		if a, ok := s.route.Sink.(archive); ok {
+			all.of(s.Name).archive(a)
+		}
+		local, isOpen := s.route.Sink.(*jsonl.Archive)
 		if settings, ok := s.Settings.(*config.Archive); ok && isOpen {
-			all.of(s.Name).archive(archive, settings.VerifyEvery >= 0)
+			all.of(s.Name).verification(local.Verification(), settings.VerifyEvery >= 0)
 		}
 	}
 	status, err := c.status()
@@ -100,10 +103,13 @@ func (s sender) stats(sink shipper.SinkStats) {
 	s.flag("sink_standby", "1 while another shipper holds the sink.", sink.Standby)
 }
 
-func (s sender) archive(a *jsonl.Archive, verifies bool) {
+func (s sender) archive(a archive) {
 	s.counter("archive_integrity_faults_total", "The audit.integrity events since the start.", a.Faults())
 	s.counter("archive_resends_total", "Events left out because the archive held them already.", a.Resends())
-	if v := a.Verification(); verifies || !v.Time.IsZero() {
+}
+
+func (s sender) verification(v shipper.Verification, verifies bool) {
+	if verifies || !v.Time.IsZero() {
 		s.gauge("archive_verified_timestamp_seconds", "When the latest verification ended; 0 before the first.", float64(max(v.Time.Unix(), 0)))
 		s.gauge("archive_verification_faults", "The faults that it found.", float64(v.Faults))
 	}

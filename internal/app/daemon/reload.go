@@ -103,11 +103,15 @@ func checkNameStaysOwn(old, next *config.Sink) error {
 		return nil
 	}
 	changed := old.Values().Changed(next.Values())
+	isAnother := false
 	switch old.Settings.(type) {
 	case *config.Archive, *config.Index:
-		if slices.Contains(changed, "type") || slices.Contains(changed, "dir") {
-			return fmt.Errorf("the name %s belongs to its present archive or index; give the new sink another name, or restart with --replace %[1]s", old.Name)
-		}
+		isAnother = slices.Contains(changed, "type") || slices.Contains(changed, "dir")
+	case *config.Bucket:
+		isAnother = slices.Contains(changed, "type") || slices.Contains(changed, "url")
+	}
+	if isAnother {
+		return fmt.Errorf("the name %s belongs to its present archive or index; give the new sink another name, or restart with --replace %[1]s", old.Name)
 	}
 	return nil
 }

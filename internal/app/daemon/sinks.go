@@ -11,7 +11,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/indexdb"
 	"github.com/slogtrail/slogtrail/shipper"
-	"github.com/slogtrail/slogtrail/shipper/jsonl"
 )
 
 // sink is a sink that is open.
@@ -21,6 +20,13 @@ type sink struct {
 	files string // the digest of its certificates when it was opened
 
 	index *indexdb.DB // if it is one
+}
+
+// archive is a sink that keeps a sealed chain, in a directory or in a bucket.
+type archive interface {
+	Announce(context.Context) error
+	Faults() uint64
+	Resends() uint64
 }
 
 func (d *daemon) openSinks() []*sink { return *d.sinks.Load() }
@@ -80,12 +86,7 @@ func (d *daemon) open(settings *config.Sink) (*sink, error) {
 	return s, nil
 }
 
-func (d *daemon) fullestArchive() search.Archive {
-	if archive := d.config().FullestArchive(); archive != nil {
-		return archive.Source()
-	}
-	return search.Archive{}
-}
+func (d *daemon) fullestArchive() (search.Archive, error) { return d.config().FullestArchive() }
 
 func (d *daemon) closeAll(sinks []*sink) {
 	for _, s := range slices.Backward(sinks) {
@@ -101,11 +102,11 @@ func (d *daemon) closeAll(sinks []*sink) {
 
 // announce has an archive that is about to close put its last checkpoint in the trail.
 func (d *daemon) announce(ctx context.Context, s *sink) {
-	archive, ok := s.route.Sink.(*jsonl.Archive)
+	a, ok := s.route.Sink.(archive)
 	if !ok {
 		return
 	}
-	if err := unlessStuck(func() error { return archive.Announce(ctx) }); err != nil {
+	if err := unlessStuck(func() error { return a.Announce(ctx) }); err != nil {
 		d.Log.Warn("no final checkpoint", "sink", s.Name, "error", err)
 	}
 }

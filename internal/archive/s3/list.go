@@ -1,0 +1,119 @@
+package s3
+
+import (
+	"context"
+	"strings"
+
+	"github.com/minio/minio-go/v7"
+)
+
+// Object is all that a bucket has under one file's name. The zero value is nothing.
+type Object struct {
+	File     string
+	versions []version // the newest first
+	markers  []string  // the ids of its delete markers
+	// Hidden says that a delete marker is on top.
+	Hidden bool
+}
+
+type version struct {
+	id, etag string
+	size     int64
+	isLatest bool
+}
+
+// Exists reports whether there is content, be it hidden.
+func (o Object) Exists() bool { return len(o.versions) > 0 }
+
+// Size returns that of all versions.
+func (o Object) Size() (size int64) {
+	for _, v := range o.versions {
+		size += v.size
+	}
+	return size
+}
+
+// firstVersion returns the id with which to read the object. It is empty if a plain read
+// gets the first version, since reading by id needs a permission of its own.
+func (o Object) firstVersion() string {
+	if !o.Exists() || o.versions[len(o.versions)-1].isLatest {
+		return ""
+	}
+	return o.versions[len(o.versions)-1].id
+}
+
+// isReplaced does not count a version that only repeats the first.
+func (o Object) isReplaced() bool {
+	for _, v := range o.versions {
+		if first := o.versions[len(o.versions)-1]; v.etag != first.etag || v.size != first.size {
+			return true
+		}
+	}
+	return false
+}
+
+// add takes an entry of a listing. Stores list the versions of an object newest first, but its markers anywhere.
+func (o *Object) add(file string, entry minio.ObjectInfo) {
+	o.File = file
+	if entry.IsDeleteMarker {
+		o.markers = append(o.markers, entry.VersionID)
+		o.Hidden = o.Hidden || entry.IsLatest
+		return
+	}
+	o.versions = append(o.versions, version{entry.VersionID, entry.ETag, entry.Size, entry.IsLatest})
+}
+
+// query is what to list: the files that begin with prefix and sort behind after.
+type query struct {
+	prefix, after string
+	pageSize      int // 0 is the store's own
+}
+
+// list calls visit with each version and delete marker, until that returns false. It does not look below a slash.
+func (b *Bucket) list(ctx context.Context, q query, visit func(file string, entry minio.ObjectInfo) bool) error {
+	o := minio.ListObjectsOptions{Prefix: b.prefix + q.prefix, MaxKeys: q.pageSize, WithVersions: !b.noVersions.Load()}
+	if q.after != "" {
+		o.StartAfter = b.prefix + q.after
+	}
+	for entry := range b.client.ListObjectsIter(ctx, b.name, o) {
+		if o.WithVersions && isNotImplemented(entry.Err) {
+			b.noVersions.Store(true)
+			return b.list(ctx, q, visit)
+		}
+		if entry.Err != nil {
+			return b.failure("list", "", b.explain(entry.Err, "s3:ListBucketVersions"))
+		}
+		entry.IsLatest = entry.IsLatest || !o.WithVersions
+		file := strings.TrimPrefix(entry.Key, b.prefix)
+		if file != "" && !strings.Contains(file, "/") && !visit(file, entry) {
+			return nil
+		}
+	}
+	return b.failure("list", "", ctx.Err()) // the library ends a cancelled listing as if it were complete
+}
+
+// Objects returns, by file, those whose names begin with the prefix.
+func (b *Bucket) Objects(ctx context.Context, prefix string) (map[string]Object, error) {
+	objects := map[string]Object{}
+	err := b.list(ctx, query{prefix: prefix}, func(file string, entry minio.ObjectInfo) bool {
+		o := objects[file]
+		o.add(file, entry)
+		objects[file] = o
+		return true
+	})
+	return objects, err
+}
+
+// First returns the first file that sorts behind the given text and is wanted, or "". Hidden ones count.
+func (b *Bucket) First(ctx context.Context, after string, wanted func(file string) bool) (first string, err error) {
+	err = b.list(ctx, query{prefix: filePrefix, after: after, pageSize: 1}, func(file string, _ minio.ObjectInfo) bool {
+		if wanted(file) {
+			first = file
+		}
+		return first == ""
+	})
+	return first, err
+}
+
+// filePrefix is how the names of data and seal files begin.
+const filePrefix = "audit-"
