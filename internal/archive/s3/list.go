@@ -2,6 +2,8 @@ package s3
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"strings"
 
 	"github.com/minio/minio-go/v7"
@@ -53,8 +55,13 @@ func (o Object) isReplaced() bool {
 }
 
 // add takes an entry of a listing. Stores list the versions of an object newest first, but its markers anywhere.
+// Some begin a page with the last entry of the page before.
 func (o *Object) add(file string, entry minio.ObjectInfo) {
 	o.File = file
+	isKnown := slices.Contains(o.markers, entry.VersionID) || slices.ContainsFunc(o.versions, func(v version) bool { return v.id == entry.VersionID })
+	if isKnown {
+		return
+	}
 	if entry.IsDeleteMarker {
 		o.markers = append(o.markers, entry.VersionID)
 		o.Hidden = o.Hidden || entry.IsLatest
@@ -69,7 +76,8 @@ type query struct {
 	pageSize      int // 0 is the store's own
 }
 
-// list calls visit with each version and delete marker, until that returns false. It does not look below a slash.
+// list calls visit with each version and delete marker, until that returns false.
+// It does not look below a slash: such a "folder" is one entry, which ends in the slash.
 func (b *Bucket) list(ctx context.Context, q query, visit func(file string, entry minio.ObjectInfo) bool) error {
 	o := minio.ListObjectsOptions{Prefix: b.prefix + q.prefix, MaxKeys: q.pageSize, WithVersions: !b.noVersions.Load()}
 	if q.after != "" {
@@ -85,7 +93,7 @@ func (b *Bucket) list(ctx context.Context, q query, visit func(file string, entr
 		}
 		entry.IsLatest = entry.IsLatest || !o.WithVersions
 		file := strings.TrimPrefix(entry.Key, b.prefix)
-		if file != "" && !strings.Contains(file, "/") && !visit(file, entry) {
+		if !visit(file, entry) {
 			return nil
 		}
 	}
@@ -105,14 +113,31 @@ func (b *Bucket) Objects(ctx context.Context, prefix string) (map[string]Object,
 }
 
 // First returns the first file that sorts behind the given text and is wanted, or "". Hidden ones count.
-func (b *Bucket) First(ctx context.Context, after string, wanted func(file string) bool) (first string, err error) {
-	err = b.list(ctx, query{prefix: filePrefix, after: after, pageSize: 1}, func(file string, _ minio.ObjectInfo) bool {
-		if wanted(file) {
-			first = file
+func (b *Bucket) First(ctx context.Context, after string, wanted func(file string) bool) (string, error) {
+	for {
+		// A larger page could put a later delete marker before an earlier object.
+		next := ""
+		err := b.list(ctx, query{prefix: filePrefix, after: after, pageSize: 1}, func(file string, _ minio.ObjectInfo) bool {
+			next = file
+			return false
+		})
+		if err != nil || next == "" || wanted(next) {
+			return next, err
 		}
-		return first == ""
-	})
-	return first, err
+		if next < after {
+			return "", b.failure("list", "", errors.New("the store does not list its objects in order"))
+		}
+		after = justBehind(next)
+	}
+}
+
+// justBehind returns a text that sorts behind a file or all of a folder, and before the next of the archive's files.
+// The name itself would not do: stores differ on whether a listing after it includes it.
+func justBehind(file string) string {
+	if folder, isFolder := strings.CutSuffix(file, "/"); isFolder {
+		return folder + "0" // the character after the slash
+	}
+	return file + " "
 }
 
 // filePrefix is how the names of data and seal files begin.

@@ -63,7 +63,8 @@ func (l *listing) add(file string, entry minio.ObjectInfo) {
 	const maxForeign = 1000
 	name, ours := seal.ParseName(file)
 	if !ours {
-		if entry.IsLatest && !entry.IsDeleteMarker && strings.Contains(file, ".jsonl") && len(l.foreign) < maxForeign {
+		looksLikeData := entry.IsLatest && !entry.IsDeleteMarker && strings.Contains(file, ".jsonl")
+		if looksLikeData && len(l.foreign) < maxForeign && !slices.Contains(l.foreign, file) {
 			l.foreign = append(l.foreign, file)
 		}
 		return
