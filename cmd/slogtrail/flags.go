@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"os"
 
 	"github.com/spf13/cobra"
@@ -14,12 +13,12 @@ import (
 type shipperFlags struct{ config.Flags }
 
 func (where *shipperFlags) addConfigFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&where.File, "config", "", "configuration `FILE` (default $SLOGTRAIL_CONFIG)")
+	cmd.Flags().StringVar(&where.File, "config", "", "configuration `FILE` (default $SLOGTRAIL_CONFIG, or the text in $SLOGTRAIL_CONFIG_YAML)")
 }
 
 func (where *shipperFlags) addFlags(cmd *cobra.Command) {
 	where.addConfigFlag(cmd)
-	cmd.Flags().StringVar(&where.Data, "data", "", "data `DIR` (default ./"+config.DefaultData+")")
+	cmd.Flags().StringVar(&where.Data, "data", "", "data `DIR` (default $SLOGTRAIL_DATA, else ./"+config.DefaultData+")")
 }
 
 func (where *shipperFlags) addNATSFlags(cmd *cobra.Command) {
@@ -30,14 +29,8 @@ func (where *shipperFlags) addNATSFlags(cmd *cobra.Command) {
 	cmd.Flags().StringVar(&where.APIPrefix, "js-api-prefix", "", "the subject `PREFIX` of another account's JetStream API")
 }
 
-// withFile returns the flags, after filling in the file that the environment names.
-func (where *shipperFlags) withFile() config.Flags {
-	where.File = cmp.Or(where.File, os.Getenv("SLOGTRAIL_CONFIG"))
-	return where.Flags
-}
-
 func (where *shipperFlags) load() (*config.Config, error) {
-	c, err := config.Load(where.withFile())
+	c, err := config.Load(where.Flags)
 	return c, admin.Usage(err)
 }
 

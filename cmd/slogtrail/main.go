@@ -57,7 +57,7 @@ fault, 2 wrong usage or configuration.`,
 	}
 	logging.addFlags(root)
 	root.AddCommand(
-		runCommand(), ingestCommand(), tailCommand(), queryCommand(), traceCommand(), statusCommand(),
+		runCommand(), ingestCommand(), tailCommand(), queryCommand(), traceCommand(), statusCommand(), healthCommand(),
 		streamCommand(), replayCommand(), deadletterCommand(), verifyCommand(), pruneCommand(), keyCommand(), reindexCommand(),
 		tokenCommand(), schemaCommand(), catalogCommand(), versionCommand(),
 	)

@@ -25,7 +25,7 @@ With no flags it starts an embedded NATS server, the archive and the search
 index, and serves the API and the web page. Diagnostics go to standard error.`,
 		Example: "  slogtrail run\n  slogtrail run --config slogtrail.yaml --check --probe",
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, origin, err := config.LoadWithOrigin(where.withFile())
+			c, origin, err := config.LoadWithOrigin(where.Flags)
 			if err != nil {
 				return admin.Usage(err)
 			}
@@ -52,8 +52,8 @@ index, and serves the API and the web page. Diagnostics go to standard error.`,
 	}
 	where.addNATSFlags(cmd)
 	flags := cmd.Flags()
-	flags.StringVar(&where.NATSListen, "nats-listen", "", "`ADDR` of the embedded NATS server (default "+config.DefaultNATSListen+")")
-	flags.StringVar(&where.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default "+config.DefaultHTTPListen+")")
+	flags.StringVar(&where.NATSListen, "nats-listen", "", "`ADDR` of the embedded NATS server (default $SLOGTRAIL_NATS_LISTEN, else "+config.DefaultNATSListen+")")
+	flags.StringVar(&where.HTTP, "http", "", "`ADDR` of the API, the page, health and metrics (default $SLOGTRAIL_HTTP, else "+config.DefaultHTTPListen+")")
 	flags.BoolVar(&where.NoAuth, "no-auth", false, "serve the API without tokens; on loopback only")
 	flags.BoolVar(&check, "check", false, "check the configuration and exit")
 	flags.BoolVar(&probe, "probe", false, "with --check, try NATS, each index and each bucket, and send test events to each network sink")

@@ -2,9 +2,9 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -16,34 +16,35 @@ import (
 func tokenCommand() *cobra.Command {
 	var where shipperFlags
 	var name, workspace string
-	var seesAll, asJSON bool
-	command := func(use, short string, args cobra.PositionalArgs, run func(token.Dir, []string) error) *cobra.Command {
-		cmd := &cobra.Command{Use: use, Short: short, Args: args, RunE: func(_ *cobra.Command, args []string) error {
-			c, err := where.load()
+	var seesAll, asJSON, couldShare bool
+	command := func(use, short string, args cobra.PositionalArgs, run func(context.Context, token.Set, []string) error) *cobra.Command {
+		cmd := &cobra.Command{Use: use, Short: short, Args: args, RunE: func(cmd *cobra.Command, args []string) error {
+			a, err := where.admin()
 			if err != nil {
 				return err
 			}
-			if _, err := os.Stat(string(c.Data)); err != nil {
-				return admin.Usagef(`there is no data directory at %s; start "slogtrail run" once, or give --data`, c.Data)
-			}
-			return run(token.Dir(c.Data), args)
+			couldShare = a.Config.CouldShareTokens()
+			return a.WithTokens(func(tokens token.Set) error { return run(cmd.Context(), tokens, args) })
 		}}
 		where.addFlags(cmd)
 		return cmd
 	}
 
-	create := command("create (--workspace ID | --admin)", "Make a token and print it, once", cobra.NoArgs, func(dir token.Dir, _ []string) error {
+	create := command("create (--workspace ID | --admin)", "Make a token and print it, once", cobra.NoArgs, func(ctx context.Context, tokens token.Set, _ []string) error {
 		if seesAll == (workspace != "") {
 			return admin.Usagef("expected either --workspace ID or --admin")
 		}
 		if err := errors.Join(token.CheckText(name), token.CheckText(workspace)); err != nil {
 			return admin.Usage(err)
 		}
-		made, secret, err := dir.Create(name, workspace)
+		made, secret, err := tokens.Create(ctx, name, workspace)
 		if err != nil {
 			return err
 		}
 		warn("made the token " + made.ID + "; it is shown only now")
+		if couldShare && tokens.Shared == nil {
+			warn("only the shipper of this data directory knows it; with http.tokens: index, all that share the index would")
+		}
 		fmt.Println(secret)
 		return nil
 	})
@@ -51,11 +52,13 @@ func tokenCommand() *cobra.Command {
 	create.Flags().StringVar(&workspace, "workspace", "", "limit it to the workspace `ID`")
 	create.Flags().BoolVar(&seesAll, "admin", false, "let it see everything")
 
-	list := command("list", "List the tokens", cobra.NoArgs, func(dir token.Dir, _ []string) error { return listTokens(dir, asJSON) })
+	list := command("list", "List the tokens", cobra.NoArgs, func(ctx context.Context, tokens token.Set, _ []string) error {
+		return listTokens(ctx, tokens, asJSON)
+	})
 	list.Flags().BoolVar(&asJSON, "json", false, "print JSON")
 
-	revoke := command("revoke ID", "Revoke a token at once; admin gets a new admin.token", cobra.ExactArgs(1), func(dir token.Dir, args []string) error {
-		revoked, err := dir.Revoke(args[0])
+	revoke := command("revoke ID", "Revoke a token at once; admin gets a new admin.token", cobra.ExactArgs(1), func(ctx context.Context, tokens token.Set, args []string) error {
+		revoked, err := tokens.Revoke(ctx, args[0])
 		if err == nil {
 			fmt.Println("Revoked " + revoked.ID + ".")
 		}
@@ -64,14 +67,18 @@ func tokenCommand() *cobra.Command {
 	return group("token", "Manage the API's tokens", create, list, revoke)
 }
 
-func listTokens(dir token.Dir, asJSON bool) error {
-	tokens, err := dir.List()
+func listTokens(ctx context.Context, set token.Set, asJSON bool) error {
+	tokens, err := set.List(ctx)
 	if err != nil {
 		return err
 	}
 	rows := newTable("ID", "NAME", "WORKSPACE", "CREATED")
 	for i, t := range tokens {
-		rows.row(t.ID, t.Name, cmp.Or(t.Workspace, "(all)"), t.Created.Format(time.RFC3339))
+		created := "(configured)"
+		if !t.Created.IsZero() {
+			created = t.Created.Format(time.RFC3339)
+		}
+		rows.row(t.ID, t.Name, cmp.Or(t.Workspace, "(all)"), created)
 		tokens[i].SHA256 = ""
 	}
 	if asJSON {

@@ -141,8 +141,10 @@ func (d *demo) startShipper(ctx context.Context) (daemon.Running, error) {
 		address = *page
 	}
 	var log strings.Builder
-	_ = os.Unsetenv("SLOGTRAIL_CONFIG") // the demo must not reach a real system
-	_ = os.Unsetenv("NATS_URL")
+	// The demo must not reach a real system.
+	for _, variable := range []string{"SLOGTRAIL_CONFIG", "SLOGTRAIL_CONFIG_YAML", "SLOGTRAIL_ADMIN_TOKEN", "NATS_URL"} {
+		_ = os.Unsetenv(variable)
+	}
 	if _, err := d.start(&log, "slogtrail", "run", "--data", *data, "--nats-listen", "127.0.0.1:0", "--http", address); err != nil {
 		return daemon.Running{}, err
 	}

@@ -19,7 +19,6 @@ import (
 	"github.com/slogtrail/slogtrail/internal/app/daemon"
 	"github.com/slogtrail/slogtrail/internal/search"
 	"github.com/slogtrail/slogtrail/internal/search/console"
-	"github.com/slogtrail/slogtrail/internal/search/token"
 	"github.com/slogtrail/slogtrail/internal/text/loopback"
 	"github.com/slogtrail/slogtrail/internal/text/textfile"
 )
@@ -80,7 +79,7 @@ func (a *Admin) findToken(file string, mayUseAdminToken bool) (string, error) {
 	}
 	secret := os.Getenv("SLOGTRAIL_TOKEN")
 	if secret == "" && mayUseAdminToken {
-		secret, _ = token.Dir(a.Config.Data).Admin() // the server says so if it needs one
+		secret, _ = a.Config.OwnTokens().Admin() // the server says so if it needs one
 	}
 	return secret, nil
 }

@@ -41,7 +41,11 @@ func (a *Admin) askShipper(ctx context.Context) (shipper.Status, error) {
 	if running.HTTP == "" {
 		return shipper.Status{}, errors.New("no shipper runs on the data directory")
 	}
-	client, err := a.NewAPIClient(APIOptions{Server: running.HTTP, TokenFile: a.Config.InData("admin.token")})
+	client, err := a.NewAPIClient(APIOptions{Server: running.HTTP})
+	if err != nil {
+		return shipper.Status{}, err
+	}
+	client.secret, err = a.Config.OwnTokens().Admin() // the one in the environment may be limited
 	if err != nil {
 		return shipper.Status{}, err
 	}

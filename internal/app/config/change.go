@@ -15,6 +15,7 @@ import (
 // Origin is what a configuration was made from.
 type Origin struct {
 	flags   Flags
+	name    string // of the file, or of the variable that has the text
 	text    []byte
 	isEmpty bool     // the file has no keys
 	files   []string // the certificates, and what ${file:...} names
@@ -24,7 +25,7 @@ type Origin struct {
 func (o *Origin) Reload() (*Config, *Origin, error) {
 	c, next, err := LoadWithOrigin(o.flags)
 	if err == nil && next.isEmpty && !o.isEmpty { // it is being written, and the defaults would remove every sink
-		return nil, nil, fmt.Errorf("%s is empty", o.flags.File)
+		return nil, nil, fmt.Errorf("%s is empty", o.name)
 	}
 	return c, next, err
 }
@@ -32,7 +33,7 @@ func (o *Origin) Reload() (*Config, *Origin, error) {
 // Refresh reads again only the files that the configuration refers to; its own may be half
 // edited. A part whose files cannot be used stays as old has it, and the error says why.
 func (o *Origin) Refresh(old *Config) (*Config, error) {
-	c, src, err := parse(o.flags, o.text)
+	c, src, err := parse(o.flags, o.name, o.text)
 	if err != nil {
 		return old, err
 	}
@@ -45,6 +46,8 @@ func (o *Origin) Refresh(old *Config) (*Config, error) {
 		switch section, _, _ := strings.Cut(f.path, "."); {
 		case f.path == "nats", f.path == "nats.tls", f.path == "http.tls": // see withFallback
 		case strings.HasPrefix(section, "sinks["):
+		case f.path == "http.admin_token":
+			c.HTTP.AdminToken = old.HTTP.AdminToken
 		case section == "nats":
 			c.NATS = old.NATS
 		default:

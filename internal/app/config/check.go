@@ -17,6 +17,7 @@ func (c *Config) check(src *source) {
 	src.fail("stream.name", natsconn.CheckName(c.Stream.Name))
 	src.fail("stream.prefix", natsconn.CheckPrefix(c.Stream.Prefix))
 	c.checkSinks(src)
+	c.checkTokens(src)
 }
 
 func (c *Config) warn(format string, args ...any) {

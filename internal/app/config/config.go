@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/slogtrail/slogtrail/internal/natsconn"
-	"github.com/slogtrail/slogtrail/internal/text/textfile"
 	"github.com/slogtrail/slogtrail/shipper"
 )
 
@@ -79,6 +78,9 @@ type HTTP struct {
 	Listen string `yaml:"listen"`
 	NoAuth bool   `yaml:"no_auth"`
 	TLS    *TLS   `yaml:"tls"`
+	// AdminToken stands in for the file admin.token, and Tokens says where new tokens are kept.
+	AdminToken string `yaml:"admin_token"`
+	Tokens     string `yaml:"tokens" of:"data index"`
 }
 
 // Flags is what the command line gives. Each takes precedence over the file.
@@ -98,31 +100,28 @@ func Load(f Flags) (*Config, error) {
 
 // LoadWithOrigin is Load for a caller that will want to read the configuration again.
 func LoadWithOrigin(f Flags) (*Config, *Origin, error) {
-	var text []byte
-	var err error
-	if f.File != "" {
-		text, err = textfile.Read(f.File)
-		if err != nil {
-			return nil, nil, err
-		}
-	}
-	c, src, err := parse(f, text)
+	name, text, err := readText(f.File)
 	if err != nil {
 		return nil, nil, err
 	}
-	return c, &Origin{flags: f, text: text, isEmpty: len(src.lines) == 0, files: append(src.files, c.certificateFiles()...)}, src.err()
+	c, src, err := parse(f, name, text)
+	if err != nil {
+		return nil, nil, err
+	}
+	return c, &Origin{flags: f, name: name, text: text, isEmpty: len(src.lines) == 0, files: append(src.files, c.certificateFiles()...)}, src.err()
 }
 
 // parse fails only for a text that is no YAML. The source has the other faults.
-func parse(f Flags, text []byte) (*Config, *source, error) {
+func parse(f Flags, name string, text []byte) (*Config, *source, error) {
 	c := &Config{}
 	src := &source{lines: map[string]int{}}
-	if f.File != "" {
-		if err := src.read(f.File, text, c); err != nil {
+	if name != "" {
+		if err := src.read(name, text, c); err != nil {
 			return nil, nil, err
 		}
 	}
 	c.override(f, src)
+	c.fillFromEnvironment(src)
 	c.fillDefaults(src)
 	c.check(src)
 	if f.Serving {

@@ -160,7 +160,11 @@ func (d *daemon) reportStart() error {
 	for s, archive := range config.SinksOf[*config.Bucket](c) {
 		d.Log.Info("archiving", "sink", s.Name, "url", archive.URL)
 	}
-	d.Log.Info("running", "nats", d.running.NATS, "http", d.running.HTTP, "token", c.InData("admin.token"))
+	adminToken := c.InData("admin.token")
+	if c.HTTP.AdminToken != "" {
+		adminToken = "(configured)"
+	}
+	d.Log.Info("running", "nats", d.running.NATS, "http", d.running.HTTP, "token", adminToken)
 	return nil
 }
 

@@ -41,8 +41,10 @@ func (d *daemon) claimData() (instance string, err error) {
 	d.onStop(func() { _ = lock.Close() })
 	_ = os.Remove(c.InData(runningFile)) // from a run that was killed
 	d.keepDataPrivate()
-	if err := token.Dir(c.Data).EnsureAdmin(); err != nil {
-		return "", err
+	if c.HTTP.AdminToken == "" {
+		if err := token.Dir(c.Data).EnsureAdmin(); err != nil {
+			return "", err
+		}
 	}
 	saved, err := os.ReadFile(c.InData(instanceFile))
 	if errors.Is(err, os.ErrNotExist) {

@@ -63,9 +63,13 @@ func (d *daemon) serve(listener net.Listener) (stop func(), failed <-chan error,
 func (d *daemon) renewConsole() {
 	c := d.config()
 	served := cmp.Or(d.firstIndex(), &sink{Sink: &config.Sink{}})
+	tokens := token.Set{Dir: token.Dir(c.Data), GivenAdmin: func() string { return d.config().HTTP.AdminToken }}
+	if c.HTTP.Tokens == "index" && served.tokens != nil {
+		tokens.Shared = served.tokens
+	}
 	d.console.Store(new(console.New(console.Options{
 		Index: served.index, IndexName: served.Name, Shipper: health{d}, Metrics: d.metrics(),
-		Tokens: token.Dir(c.Data), NoAuth: c.HTTP.NoAuth, Audit: d.handler, Log: d.Log,
+		Tokens: tokens, NoAuth: c.HTTP.NoAuth, Audit: d.handler, Log: d.Log,
 	})))
 }
 

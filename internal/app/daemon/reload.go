@@ -49,7 +49,7 @@ func (d *daemon) sortSinks(next *config.Config) (staying, leaving []*sink, err e
 			return nil, nil, err
 		}
 		if wanted != nil && s.isAs(wanted) {
-			staying = append(staying, &sink{Sink: wanted, route: s.route, files: s.files, index: s.index})
+			staying = append(staying, &sink{Sink: wanted, route: s.route, files: s.files, index: s.index, tokens: s.tokens})
 		} else {
 			leaving = append(leaving, s)
 		}
@@ -82,6 +82,9 @@ func keepWhatNeedsARestart(old, next *config.Config) (pending []string, err erro
 		running.NATS.TLS = exchange(old.NATS.TLS, n.TLS)
 	}
 	running.HTTP.TLS = exchange(old.HTTP.TLS, next.HTTP.TLS)
+	if old.HTTP.AdminToken != "" && next.HTTP.AdminToken != "" {
+		running.HTTP.AdminToken = next.HTTP.AdminToken
+	}
 	// These two are not ours to change, but to warn of.
 	running.Stream.MaxAge = next.Stream.MaxAge
 	running.Stream.MaxBytes = next.Stream.MaxBytes

@@ -19,7 +19,8 @@ type sink struct {
 	route shipper.Route
 	files string // the digest of its certificates when it was opened
 
-	index *indexdb.DB // if it is one
+	index  *indexdb.DB     // if it is one
+	tokens *indexdb.Tokens // if that is in PostgreSQL
 }
 
 // archive is a sink that keeps a sealed chain, in a directory or in a bucket.
@@ -70,6 +71,9 @@ func (d *daemon) openAll(wanted []*config.Sink) (sinks []*sink, err error) {
 
 func (d *daemon) open(settings *config.Sink) (*sink, error) {
 	s := &sink{Sink: settings, files: settings.FilesDigest()}
+	if index, ok := settings.Settings.(*config.Index); ok && index.URL != "" {
+		s.tokens, _ = indexdb.OpenTokens(index.URL) // the URL has been checked, and nothing connects until it is used
+	}
 	route, err := settings.Open(config.Env{Stdout: d.Stdout, Audit: d.audit, Log: d.Log})
 	if err != nil {
 		return nil, err
@@ -90,6 +94,9 @@ func (d *daemon) fullestArchive() (search.Archive, error) { return d.config().Fu
 
 func (d *daemon) closeAll(sinks []*sink) {
 	for _, s := range slices.Backward(sinks) {
+		if s.tokens != nil {
+			_ = s.tokens.Close()
+		}
 		closer, ok := s.route.Sink.(io.Closer)
 		if !ok {
 			continue

@@ -74,7 +74,7 @@ func TestTheOpenAPIFileDescribesTheRoutes(t *testing.T) {
 func TestEveryRouteNeedsAToken(t *testing.T) {
 	f := newFixture(t, false)
 	revoked := f.redToken()
-	Must(f.opts.Tokens.Revoke("of red"))
+	Must(f.opts.Tokens.Dir.Revoke("of red"))
 	for _, r := range append(routes, route{pattern: "GET /v1/unknown"}) {
 		for _, secret := range []string{"", "wrong-s3cret", revoked} {
 			status, _ := f.get(secret, pathOf(r, `{"id":"1","requestId":"1"}`))
@@ -88,7 +88,7 @@ func TestEveryRouteNeedsAToken(t *testing.T) {
 	})
 	Lacks(t, strings.Join(own, "")+string(Must(os.ReadFile(filepath.Join(string(f.opts.Tokens), "tokens.json")))), "wrong-s3cret", revoked)
 
-	Must(f.opts.Tokens.Revoke("admin"))
+	Must(f.opts.Tokens.Dir.Revoke("admin"))
 	status, _ := f.get(f.admin, "/v1/events")
 	Equal(t, "the old admin token", status, http.StatusUnauthorized)
 	f.ok(Must(f.opts.Tokens.Admin()), "/v1/events")
@@ -235,7 +235,7 @@ func TestTailResumesAndEndsWithItsToken(t *testing.T) {
 
 	resumed := bufio.NewScanner(f.open(f.redToken(), "/v1/tail", "Last-Event-ID", start).Body)
 	Equal(t, "resumed", nextData(resumed), events[1])
-	Must(f.opts.Tokens.Revoke("of red"))
+	Must(f.opts.Tokens.Dir.Revoke("of red"))
 	f.add(events[2])
 	Equal(t, "after the revocation", nextData(resumed), "")
 	status, _ := f.get(f.admin, "/v1/tail", "Last-Event-ID", "junk")

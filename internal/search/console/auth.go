@@ -27,7 +27,7 @@ func (c *console) identify(r *http.Request) (*token.Token, error) {
 	if c.NoAuth {
 		return &token.Token{}, nil
 	}
-	return c.tokens.Find(bearer(r))
+	return c.tokens.Find(r.Context(), bearer(r))
 }
 
 // authenticate lets a request on only with a valid token, which it puts in the context. It records each rejection.

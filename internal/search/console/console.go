@@ -32,7 +32,7 @@ type Options struct {
 	IndexName string      // its name as a sink
 	Shipper   Shipper
 	Metrics   http.Handler
-	Tokens    token.Dir
+	Tokens    token.Set
 	// NoAuth lets anyone on this machine in as an administrator.
 	NoAuth bool
 	// Audit records who reads the trail.

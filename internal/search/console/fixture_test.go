@@ -38,10 +38,10 @@ func newFixture(t *testing.T, noAuth bool) *fixture {
 	f.shipper = Must(shipper.New(f.client.Conn(), shipper.Options{Log: quiet}))
 	f.opts = Options{
 		Index: Must(indexdb.Open(indexdb.Options{Path: filepath.Join(dir, "index.db")})), IndexName: "index", Shipper: f.shipper,
-		Metrics: http.NotFoundHandler(), Tokens: token.Dir(dir), NoAuth: noAuth, Log: quiet,
+		Metrics: http.NotFoundHandler(), Tokens: token.Set{Dir: token.Dir(dir)}, NoAuth: noAuth, Log: quiet,
 		Audit: Must(slogaudit.New(slogaudit.Options{URL: server.URL, Service: "slogtrail", Coalesce: Coalescing(), OnError: func(error) {}})),
 	}
-	Check(t, f.opts.Tokens.EnsureAdmin())
+	Check(t, f.opts.Tokens.Dir.EnsureAdmin())
 	f.admin = Must(f.opts.Tokens.Admin())
 	running, stop := context.WithCancel(ctx)
 	done := make(chan error)
@@ -109,7 +109,7 @@ func (f *fixture) ok(secret, path string) string {
 
 // redToken is limited to the workspace "red".
 func (f *fixture) redToken() string {
-	_, secret, err := f.opts.Tokens.Create("of red", "red")
+	_, secret, err := f.opts.Tokens.Dir.Create("of red", "red")
 	Check(f.t, err)
 	return secret
 }

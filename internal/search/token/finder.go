@@ -2,8 +2,10 @@ package token
 
 import (
 	"bytes"
+	"context"
 	"errors"
 	"os"
+	"strings"
 	"sync"
 	"time"
 )
@@ -14,7 +16,7 @@ const settled = 3 * time.Second
 // Finder looks tokens up by their secrets. It parses tokens.json only
 // when that has changed, and looks at each use, so a change still counts at once.
 type Finder struct {
-	dir Dir
+	set Set
 
 	mu     sync.Mutex
 	file   os.FileInfo // as it was when text was read, if it had settled by then
@@ -23,19 +25,31 @@ type Finder struct {
 	err    error // of parsing text
 }
 
-// NewFinder returns a Finder of the directory's tokens.
-func NewFinder(dir Dir) *Finder { return &Finder{dir: dir} }
+// NewFinder returns a Finder of the set's tokens.
+func NewFinder(set Set) *Finder { return &Finder{set: set} }
 
 // Find returns the token with the given secret, or nil.
-func (f *Finder) Find(secret string) (*Token, error) {
+func (f *Finder) Find(ctx context.Context, secret string) (*Token, error) {
 	if secret == "" {
 		return nil, nil
 	}
 	// The time that comparing hashes takes tells nothing of the secrets.
 	sum := hash(secret)
-	if admin, ok := f.dir.adminToken(); ok && admin.SHA256 == sum {
+	if admin, ok := f.set.adminToken(); ok && admin.SHA256 == sum {
 		return &admin, nil
 	}
+	t, err := f.findInFile(sum)
+	if t != nil || f.set.Shared == nil || !strings.HasPrefix(secret, secretPrefix) {
+		return t, err
+	}
+	t, sharedErr := f.set.Shared.Find(ctx, sum)
+	if t != nil {
+		return t, nil
+	}
+	return nil, errors.Join(err, sharedErr)
+}
+
+func (f *Finder) findInFile(sum string) (*Token, error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if err := f.refresh(); err != nil {
@@ -48,7 +62,7 @@ func (f *Finder) Find(secret string) (*Token, error) {
 }
 
 func (f *Finder) refresh() error {
-	path := f.dir.path(listFile)
+	path := f.set.Dir.path(listFile)
 	file, err := os.Stat(path)
 	if errors.Is(err, os.ErrNotExist) {
 		f.file, f.text, f.byHash, f.err = nil, nil, nil, nil
@@ -77,7 +91,7 @@ func isUnchanged(before, now os.FileInfo) bool {
 }
 
 func (f *Finder) parse(text []byte) {
-	tokens, err := f.dir.parse(text)
+	tokens, err := f.set.Dir.parse(text)
 	f.text, f.err = text, err
 	f.byHash = make(map[string]Token, len(tokens))
 	for _, t := range tokens {

@@ -11,14 +11,14 @@ import (
 
 func TestTokensAreParsedOnlyWhenTheyChange(t *testing.T) {
 	dir := Dir(t.TempDir())
-	path, finder := dir.path(listFile), NewFinder(dir)
+	path, finder := dir.path(listFile), NewFinder(Set{Dir: dir})
 	create := func(name string) string {
 		_, secret, err := dir.Create(name, "red")
 		Check(t, err)
 		return secret
 	}
 	nameOf := func(secret string) string {
-		if found := Must(finder.Find(secret)); found != nil {
+		if found := Must(finder.Find(t.Context(), secret)); found != nil {
 			return found.Name
 		}
 		return "nobody"
@@ -47,7 +47,7 @@ func TestTokensAreParsedOnlyWhenTheyChange(t *testing.T) {
 
 	Check(t, dir.EnsureAdmin())
 	Check(t, os.WriteFile(path, []byte("{"), 0o600))
-	_, err := finder.Find(first)
+	_, err := finder.Find(t.Context(), first)
 	Fails(t, err, listFile)
 	Equal(t, "no token, beside a damaged file", nameOf(""), "nobody")
 	Equal(t, "the admin, beside it", nameOf(Must(dir.Admin())), adminFile)

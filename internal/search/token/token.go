@@ -1,4 +1,4 @@
-// Package token keeps the API's bearer tokens in a data directory.
+// Package token keeps the API's bearer tokens in a data directory, or in a table that shippers share.
 package token
 
 import (
@@ -27,6 +27,8 @@ const (
 	listFile  = "tokens.json"
 	version   = 1
 	minLength = 16
+
+	secretPrefix = "slt_"
 )
 
 // Token is what is known of a token; never the secret.
@@ -35,7 +37,7 @@ type Token struct {
 	Name string `json:"name"`
 	// Workspace is the only one that the token sees. It is empty for an admin token.
 	Workspace string    `json:"workspaceId,omitempty"`
-	Created   time.Time `json:"created"`
+	Created   time.Time `json:"created,omitzero"`
 	SHA256    string    `json:"sha256,omitempty"`
 }
 
@@ -44,7 +46,7 @@ type Dir string
 
 func (d Dir) path(file string) string { return filepath.Join(string(d), file) }
 
-func newSecret() string { return "slt_" + rand.Text() }
+func newSecret() string { return secretPrefix + rand.Text() }
 
 // A secret has 128 random bits, so a fast hash is enough.
 func hash(secret string) string {
@@ -124,15 +126,6 @@ func (d Dir) edit(change func([]Token) ([]Token, error)) error {
 	return fsutil.WriteFile(fsutil.OS{}, d.path(listFile), append(text, '\n'), 0o600)
 }
 
-// List returns every token, that of admin.token first. With an error, it returns those that could be read.
-func (d Dir) List() ([]Token, error) {
-	tokens, err := d.read()
-	if admin, ok := d.adminToken(); ok {
-		tokens = slices.Insert(tokens, 0, admin)
-	}
-	return tokens, err
-}
-
 func (d Dir) adminToken() (Token, bool) {
 	secret, err := d.Admin()
 	info, statErr := os.Stat(d.path(adminFile))
@@ -151,13 +144,28 @@ func CheckText(s string) error {
 	return nil
 }
 
-// Create adds a token and returns its secret, which is not kept.
-func (d Dir) Create(name, workspace string) (Token, string, error) {
+// CheckSecret reports whether a secret that was made elsewhere is fit for a token. Its error does not quote it.
+func CheckSecret(secret string) error {
+	if len(secret) < minLength || strings.ContainsFunc(secret, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return fmt.Errorf("expected at least %d characters of ASCII, without spaces", minLength)
+	}
+	return nil
+}
+
+func newToken(name, workspace string) (t Token, secret string, err error) {
 	if err := errors.Join(CheckText(name), CheckText(workspace)); err != nil {
 		return Token{}, "", err
 	}
-	secret := newSecret()
-	t := Token{strings.ToLower(rand.Text()[:10]), name, workspace, time.Now().UTC().Truncate(time.Second), hash(secret)}
+	secret = newSecret()
+	return Token{strings.ToLower(rand.Text()[:10]), name, workspace, time.Now().UTC().Truncate(time.Second), hash(secret)}, secret, nil
+}
+
+// Create adds a token and returns its secret, which is not kept.
+func (d Dir) Create(name, workspace string) (Token, string, error) {
+	t, secret, err := newToken(name, workspace)
+	if err != nil {
+		return t, "", err
+	}
 	return t, secret, d.edit(func(tokens []Token) ([]Token, error) { return append(tokens, t), nil })
 }
 
@@ -167,18 +175,9 @@ func (d Dir) Revoke(which string) (revoked Token, err error) {
 	if which == AdminID {
 		return Token{ID: AdminID, Name: adminFile}, d.renewAdmin()
 	}
-	err = d.edit(func(tokens []Token) ([]Token, error) {
-		kept := slices.DeleteFunc(slices.Clone(tokens), func(t Token) bool {
-			if t.ID != which && (t.Name != which || which == "") {
-				return false
-			}
-			revoked = t
-			return true
-		})
-		if n := len(tokens) - len(kept); n != 1 {
-			return nil, fmt.Errorf(`%d tokens have that id or name; see "slogtrail token list"`, n)
-		}
-		return kept, nil
+	err = d.edit(func(tokens []Token) (kept []Token, err error) {
+		revoked, err = pick(tokens, which)
+		return slices.DeleteFunc(tokens, func(t Token) bool { return t.ID == revoked.ID }), err
 	})
 	return revoked, err
 }

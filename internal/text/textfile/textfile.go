@@ -61,18 +61,23 @@ func Read(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	text, err := io.ReadAll(io.LimitReader(Decode(f), MaxBytes+1))
+	return ReadFrom(f, path)
+}
+
+// ReadFrom is Read for text from elsewhere. Errors call it by the given name.
+func ReadFrom(r io.Reader, name string) ([]byte, error) {
+	text, err := io.ReadAll(io.LimitReader(Decode(r), MaxBytes+1))
 	if err != nil {
 		return nil, err
 	}
 	if len(text) > MaxBytes {
-		return nil, fmt.Errorf("%s is larger than %d MiB", path, MaxBytes>>20)
+		return nil, fmt.Errorf("%s is larger than %d MiB", name, MaxBytes>>20)
 	}
 	text = bytes.TrimSuffix(text, []byte("\x1a")) // the end-of-file mark of DOS
 	text = bytes.ReplaceAll(bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n")), []byte("\r"), []byte("\n"))
 	for i, line := range bytes.Split(text, []byte("\n")) {
 		if !utf8.Valid(line) {
-			return nil, fmt.Errorf("%s:%d: the text is not UTF-8; save the file as UTF-8", path, i+1)
+			return nil, fmt.Errorf("%s:%d: the text is not UTF-8; save the file as UTF-8", name, i+1)
 		}
 	}
 	return text, nil
