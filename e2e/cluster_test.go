@@ -146,3 +146,18 @@ func TestTheDefaultStreamLeavesAClusterRoom(t *testing.T) {
 	s.up().caughtUp()
 	Equal(t, "delivered", h.got(), events)
 }
+
+// A member that has reserved more than its store refuses all its streams when it next starts.
+func TestTheStreamsOfAClusterReserveNoMoreThanItsStore(t *testing.T) {
+	t.Parallel()
+	const store = 256 << 20
+	_, all := startCluster(t, binary("nats-server"), fmt.Sprint("max_file_store: ", store))
+	newSite(t, all, "stream: {replicas: 3}\nsinks: [{name: archive, type: jsonl}]").up()
+	var reserved []int64
+	for stream := range Connect(t, all).ListStreams(ctx).Info() {
+		reserved = append(reserved, stream.Config.MaxBytes)
+	}
+	if len(reserved) != 3 || reserved[0]+reserved[1]+reserved[2] > store {
+		t.Errorf("the streams reserve %v of %d bytes", reserved, store)
+	}
+}

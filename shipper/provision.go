@@ -144,6 +144,7 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 	}
 	streamBytes, deadBytes := s.shareRoom(ctx, *have, a)
 	if have.stream == nil {
+		s.awaitReservations(ctx)
 		stream, err := s.createStream(ctx, s.streamConfig(streamBytes))
 		if err != nil {
 			return err
@@ -156,6 +157,7 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 		}
 	}
 	if have.dead == nil {
+		s.awaitReservations(ctx)
 		dead, err := s.createStream(ctx, jetstream.StreamConfig{
 			Name: s.stream.deadName(), Description: "slogtrail dead letters", Subjects: []string{s.stream.deadSubject("*")},
 			Replicas: a.replicas, Discard: jetstream.DiscardNew, MaxBytes: deadBytes,
@@ -166,6 +168,15 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 		have.dead = dead
 	}
 	return nil
+}
+
+// awaitReservations gives the members of a cluster time to report what the last stream has reserved, which
+// they do four times a second. Until then the leader hands out that room again, and a member that has
+// reserved more than its store refuses all its streams when it next starts. No request tells whether they have reported.
+func (s *Shipper) awaitReservations(ctx context.Context) {
+	if s.nc.ConnectedClusterName() != "" {
+		sleep(ctx, 600*time.Millisecond)
+	}
 }
 
 func (s *Shipper) streamConfig(maxBytes int64) jetstream.StreamConfig {
