@@ -161,13 +161,13 @@ func (b *batcher) awaitRoom() bool {
 
 // awaitBatch returns the next batch when it is full or has waited long enough.
 func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
-	interval := b.w.Limits.Interval
+	limits := b.w.Limits
 	for ctx.Err() == nil {
 		var due <-chan time.Time
 		b.mu.Lock()
 		started := b.filling.messages > 0
 		full := b.full()
-		wait := b.timeLeft(interval)
+		wait := b.timeLeft(limits)
 		b.mu.Unlock()
 		switch {
 		case full:
@@ -182,7 +182,8 @@ func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
 		case <-b.arrived:
 		case <-due:
 		case <-b.w.hurry:
-			interval = 0
+			limits.Interval = 0
+			limits.Wait = min(limits.Wait, usualWait)
 		case <-ctx.Done():
 		}
 	}
@@ -193,7 +194,7 @@ func (b *batcher) awaitBatch(ctx context.Context) (*pendingBatch, error) {
 const clockSlack = time.Second
 
 // timeLeft returns how much longer the batch waits if it does not fill.
-func (b *batcher) timeLeft(interval time.Duration) time.Duration {
+func (b *batcher) timeLeft(limits Limits) time.Duration {
 	since := b.lastPartial
 	waited := time.Since(b.filling.began)
 	if b.filling.backlog > 0 { // it is about to fill; to cut it short would make the end of the backlog wait
@@ -202,7 +203,7 @@ func (b *batcher) timeLeft(interval time.Duration) time.Duration {
 		// Time in the stream counts too, or a shipper that restarts within each long wait would never write.
 		waited += max(b.filling.aged-clockSlack, 0)
 	}
-	return max(b.w.Limits.Wait-waited, time.Until(since.Add(interval)))
+	return max(limits.Wait-waited, time.Until(since.Add(limits.Interval)))
 }
 
 // takeBatch returns the batch as far as it is filled, or nil if it is empty, and begins the next.

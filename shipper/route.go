@@ -41,7 +41,10 @@ type Limits struct {
 	Interval time.Duration
 }
 
-const maxBatchEvents = 10_000
+const (
+	maxBatchEvents = 10_000
+	usualWait      = 10 * time.Millisecond
+)
 
 // checked returns the route with its defaults filled in, or what is wrong with it.
 func (r Route) checked() (Route, error) {
@@ -52,7 +55,7 @@ func (r Route) checked() (Route, error) {
 	}
 	l.Events = cmp.Or(l.Events, own.Events, 2000)
 	l.Bytes = cmp.Or(l.Bytes, own.Bytes, 2<<20)
-	l.Wait = cmp.Or(l.Wait, own.Wait, 10*time.Millisecond)
+	l.Wait = cmp.Or(l.Wait, own.Wait, usualWait)
 	if sink, ok := r.Sink.(paced); ok {
 		l.Interval = cmp.Or(l.Interval, sink.BatchInterval())
 	}

@@ -34,7 +34,7 @@ type worker struct {
 	notBefore time.Time
 	failures  int // attempts to deliver that have failed in a row
 
-	hurry chan struct{} // someone waits, so the next batch need not keep its interval
+	hurry chan struct{} // someone waits, so the next batch need not keep its interval or a long wait
 
 	setbacks     setbacks
 	lastAccepted *Event
