@@ -1,6 +1,7 @@
 GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 OLD_NATS      := github.com/nats-io/nats-server/v2@v2.10.27
 VICTORIA_LOGS := github.com/VictoriaMetrics/VictoriaLogs/app/victoria-logs@v1.52.2
+VERSITYGW     := github.com/versity/versitygw/cmd/versitygw@v1.8.0
 WEBHOOKS_JS   := standardwebhooks@1.4.2
 APIDIFF       := golang.org/x/exp/cmd/apidiff@v0.0.0-20261121134650-e1094eeca1b5
 
@@ -23,7 +24,7 @@ BUILD  := $(STATIC) go build -trimpath
 # The race detector needs a C compiler, except on macOS.
 RACE := $(if $(filter 1 darwin,$(shell go env CGO_ENABLED GOOS)),-race)
 
-.PHONY: build auditvet demo test interop compat lint generate chaos bench fuzz dist clean
+.PHONY: build auditvet demo test interop compat lint generate chaos bench fuzz dist image clean
 
 build:
 	$(BUILD) -o bin/ ./cmd/...
@@ -46,7 +47,7 @@ test:
 
 # The tests against other programs. With -v, one that skips says why.
 INTEROP = $(sort $(dir $(shell grep -rl --include='*_test.go' --exclude-dir=.tools '^func TestInterop' .)))
-interop: .tools/nats-server .tools/victoria-logs .tools/collector .tools/syslog .tools/npm
+interop: .tools/nats-server .tools/victoria-logs .tools/collector .tools/syslog .tools/npm .tools/versitygw
 	$(TEST) -v -run '^TestInterop' $(INTEROP)
 
 compat: .tools/apidiff $(RELEASES:%=.tools/releases/%/api)
@@ -63,11 +64,11 @@ generate: build
 
 EVENTS ?= 1000000
 KILLS  ?= 200
-chaos:
-	go test ./e2e -count=1 -v -timeout 2h -run '^TestChaos$$' -chaos.events $(EVENTS) -chaos.kills $(KILLS) -chaos.seed $(SEED)
+chaos: .tools/versitygw
+	go test ./e2e -count=1 -v -timeout 2h -run '^TestInteropChaosWithABucket$$' -chaos.events $(EVENTS) -chaos.kills $(KILLS) -chaos.seed $(SEED)
 
 BENCH ?= .
-bench:
+bench: .tools/versitygw
 	$(STATIC) go test -trimpath ./e2e -run '^$$' -bench '$(BENCH)' -benchtime 1x -timeout 2h
 
 FUZZTIME ?= 30s
@@ -85,6 +86,22 @@ dist:
 	done
 	@cd $(DIST) && $$(command -v sha256sum || echo shasum -a 256) slogtrail_$(VERSION)_*.tar.gz > SHA256SUMS
 
+# The image has no base, so the certificates of CAs are this machine's.
+IMAGE     ?= slogtrail:$(VERSION)
+ARCH      ?= $(shell go env GOARCH)
+ENGINE    ?= $(firstword $(foreach engine,buildah podman docker,$(shell command -v $(engine))))
+CA_BUNDLE ?= $(firstword $(wildcard /etc/ssl/certs/ca-certificates.crt /etc/pki/tls/certs/ca-bundle.crt /etc/ssl/cert.pem))
+CONTEXT   := $(DIST)/image
+image:
+	$(if $(ENGINE),,$(error This needs buildah, podman or docker; ENGINE names another))
+	$(if $(CA_BUNDLE),,$(error Found no certificates of CAs; CA_BUNDLE names their file))
+	rm -rf $(CONTEXT) && mkdir -p $(CONTEXT)/empty $(CONTEXT)/root/etc/ssl/certs
+	GOOS=linux GOARCH=$(ARCH) $(BUILD) -ldflags '-s -w -X main.release=$(VERSION)' -o $(CONTEXT)/root/usr/local/bin/ ./cmd/slogtrail
+	cp $(CA_BUNDLE) $(CONTEXT)/root/etc/ssl/certs/ca-certificates.crt
+	chmod -R a+rX $(CONTEXT)
+	BUILDAH_FORMAT=docker $(ENGINE) build --platform linux/$(ARCH) --file deploy/Containerfile --tag $(IMAGE) $(CONTEXT)
+	rm -r $(CONTEXT)
+
 clean:
 	rm -rf bin dist .tools
 
@@ -94,6 +111,9 @@ clean:
 
 .tools/victoria-logs:
 	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(VICTORIA_LOGS)
+
+.tools/versitygw:
+	$(STATIC) GOBIN=$(CURDIR)/.tools go install -trimpath $(VERSITYGW)
 
 .tools/collector: $(wildcard $(COLLECTOR)/*)
 	cd $(COLLECTOR) && $(BUILD) -o $(CURDIR)/$@ .

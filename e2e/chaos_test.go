@@ -14,6 +14,7 @@ import (
 	"github.com/tidwall/gjson"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/internal/testkit/s3test"
 )
 
 var (
@@ -27,21 +28,34 @@ var (
 func TestChaos(t *testing.T) {
 	t.Parallel()
 	// Syncing each message makes producers use atomic batches.
-	chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"))
+	chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"), nil)
+}
+
+// "make chaos" is a long run of this one. It kills the S3 server too.
+func TestInteropChaosWithABucket(t *testing.T) {
+	t.Parallel()
+	chaos(t, newBroker(t, binary("nats-server"), "jetstream {store_dir: store, sync_interval: always}"), s3test.New(t).NewBucket("audit", true))
 }
 
 func TestInteropChaosWithNATS210(t *testing.T) {
 	t.Parallel()
-	chaos(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}"))
+	chaos(t, newBroker(t, oldNATS(t), "jetstream {store_dir: store}"), nil)
 }
 
-func chaos(t *testing.T, b *broker) {
+// chaos leaves out the bucket if that is nil.
+func chaos(t *testing.T, b *broker, store *s3test.Bucket) {
 	random, h, spool, started := rand.New(rand.NewPCG(*chaosSeed, 0)), newHook(t), t.TempDir(), time.Now()
 	// So short a window lets nearly every resend into the stream twice.
 	client := Connect(t, b.up().url).CreateAudit(func(c *jetstream.StreamConfig) {
 		c.Duplicates, c.AllowAtomicPublish = 100*time.Millisecond, b.program == binary("nats-server")
 	})
-	s := newSite(t, b.url, allSinks(h)).up()
+	s := newSite(t, b.url, allSinks(h))
+	victims := []string{"producer", "broker", "shipper"}
+	if store != nil {
+		s.with(store.Env()...).write("slogtrail.yaml", strings.Replace(allSinks(h), "[", "["+coldSink("slogtrail-data/archive.key")+", ", 1))
+		victims = append(victims, "store")
+	}
+	s.up()
 
 	var told []string
 	var producers [2]*process
@@ -66,7 +80,7 @@ func chaos(t *testing.T, b *broker) {
 			p.signal(syscall.SIGHUP)
 		}
 		time.Sleep(time.Duration(random.IntN(900)) * time.Millisecond) // the load runs; nothing is waited for
-		victim := []string{"producer", "broker", "shipper"}[random.IntN(3)]
+		victim := victims[random.IntN(len(victims))]
 		kills[victim]++
 		switch victim {
 		case "producer":
@@ -77,6 +91,9 @@ func chaos(t *testing.T, b *broker) {
 		case "shipper":
 			s.kill()
 			s.begin()
+		case "store":
+			store.Kill()
+			store.Start()
 		}
 	}
 	for _, p := range producers {
@@ -101,6 +118,13 @@ func chaos(t *testing.T, b *broker) {
 	wantOnce(t, "the index", indexed, told)
 	wantOnce(t, "the webhook", distinct(labels(h.got())), told)
 	s.command(verifyArchive).exits(0)
+	if store != nil {
+		wantOnce(t, "the bucket", labels(store.Events()), told)
+		for _, place := range []string{store.URL, store.Copy()} {
+			report := s.command("verify --key slogtrail-data/archive.pub " + place).exits(0).lines()
+			t.Log(report[len(report)-1])
+		}
+	}
 	stored := Must(client.Stream(ctx, "AUDIT")).CachedInfo().State.Msgs
 	t.Logf("seed %d, %s: %d events told, kills %v, %d stalls; the stream stored %d, the archive %d, the webhook got %d; gaps %v, integrity %v",
 		*chaosSeed, time.Since(started).Round(time.Second), len(told), kills, stalls, stored, len(archived), len(h.got()),

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	. "github.com/slogtrail/slogtrail/internal/testkit"
+	"github.com/slogtrail/slogtrail/internal/testkit/s3test"
 )
 
 var binaries string
@@ -50,8 +51,8 @@ func (l launch) start(t testing.TB, program string, args ...string) *process {
 	p := &process{t: t, cmd: exec.Command(program, args...), done: make(chan struct{})}
 	p.cmd.Dir, p.cmd.Stdin, p.cmd.Stdout, p.cmd.Stderr, p.cmd.WaitDelay = l.dir, l.stdin, &p.stdout, &p.stderr, time.Second
 	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool {
-		return strings.HasPrefix(v, "NATS_") || strings.HasPrefix(v, "SLOGTRAIL_")
-	}), l.env...)
+		return strings.HasPrefix(v, "NATS_") || strings.HasPrefix(v, "SLOGTRAIL_") || strings.HasPrefix(v, "AWS_")
+	}), slices.Concat(s3test.Isolation, l.env)...)
 	Check(t, p.cmd.Start())
 	go func() {
 		_ = p.cmd.Wait()
