@@ -127,7 +127,7 @@ func TestTheHandlerLinksNoServerDriverOrPrometheus(t *testing.T) {
 	t.Parallel()
 	packages := launch{}.start(t, "go", "list", "-deps", "../slogaudit", "../slogaudit/audithttp", "../schema/actions").exits(0).stdout.String()
 	Contains(t, packages, "github.com/nats-io/nats.go\n")
-	Lacks(t, packages, "nats-server", "sqlite", "pgx", "prometheus", "slogtrail/shipper")
+	Lacks(t, packages, "nats-server", "sqlite", "pgx", "prometheus", "minio-go", "slogtrail/shipper")
 }
 
 func TestTheDemo(t *testing.T) {

@@ -106,7 +106,7 @@ func (a *Archive) Checkpoint(ctx context.Context) (checkpoint shipper.Checkpoint
 
 // Limits returns the defaults of the sink's batches. Each costs two requests and two objects, so they are large and rare.
 func (*Archive) Limits() shipper.Limits {
-	return shipper.Limits{Events: 10_000, Bytes: 8 << 20, Wait: time.Minute}
+	return shipper.Limits{Events: 10_000, Bytes: 5 << 20, Wait: time.Minute}
 }
 
 // Announce logs the signed head of the chain as an audit.checkpoint, if events

@@ -86,7 +86,7 @@ func TestEveryRouteNeedsAToken(t *testing.T) {
 	Equal(t, "a flood of rejections", Pluck(own, "[action,outcome,repeats,details.fingerprint,http.ip]"), []string{
 		`["auth.reject","denied","127.0.0.1"]`, `["auth.reject","denied",26,"` + string(schema.FingerprintOf("wrong-s3cret")) + `","127.0.0.1"]`,
 	})
-	Lacks(t, strings.Join(own, "")+string(Must(os.ReadFile(filepath.Join(string(f.opts.Tokens), "tokens.json")))), "wrong-s3cret", revoked)
+	Lacks(t, strings.Join(own, "")+string(Must(os.ReadFile(filepath.Join(string(f.opts.Tokens.Dir), "tokens.json")))), "wrong-s3cret", revoked)
 
 	Must(f.opts.Tokens.Dir.Revoke("admin"))
 	status, _ := f.get(f.admin, "/v1/events")
