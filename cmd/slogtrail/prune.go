@@ -65,8 +65,8 @@ func printPruned(p admin.Pruned, dryRun bool) {
 		for _, file := range p.Archive.Files {
 			fmt.Println("  " + file)
 		}
-		if p.Locked != "" && dryRun {
-			fmt.Println("  The rest would stay, since " + p.Locked + ".")
+		if p.Kept != "" && dryRun {
+			fmt.Println("  The rest would stay, since " + p.Kept + ".")
 		}
 	case p.NoIndex:
 		fmt.Println("nothing: there is no index yet")

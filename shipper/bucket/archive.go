@@ -32,6 +32,7 @@ type Archive struct {
 
 	mu            sync.Mutex
 	writer        *writer // nil until the end of the chain is read, and again after a failure
+	history       history // outlasts the writer, so that a long search goes on after a failure
 	storeIsFit    bool    // checkStore has passed
 	prunedThrough string  // as far as this process has put on record
 	closed        bool

@@ -22,6 +22,8 @@
 // when a day is over. So the day changes only by a record that says so. For the same reason the
 // first day is the time in the archive's id, which is created on the same condition.
 //
+// A name can become free again, when its object is hidden or pruned. So before each record, a writer
+// also looks that the next name has never had an object, and that its last record is still there.
 // A name that a stranger has taken is passed over, by every writer alike.
 //
 // # Resends

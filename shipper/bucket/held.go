@@ -14,13 +14,14 @@ import (
 
 // Beyond these, the history forgets what it can read again.
 const (
-	maxBatches = 100_000
+	maxBatches = 200_000
 	maxIndexed = 4 << 20 // events, at four bytes each
 )
 
 // history is what is known of the latest batches, so that a search for
 // resends reads each seal once, and only the data that may have one of them.
 type history struct {
+	head    string       // the hash of the record that it reaches
 	batches []*pastBatch // in a row up to the head, the oldest first
 	isWhole bool         // the bucket has none before them
 	indexed int
@@ -48,10 +49,18 @@ func pastBatchOf(name seal.Name, r *seal.Record) *pastBatch {
 
 // add takes a record that has just been written.
 func (h *history) add(name seal.Name, r *seal.Record) {
-	if len(h.batches) > maxBatches || h.indexed > maxIndexed {
-		*h = history{}
-	}
+	h.head = r.Hash
 	h.batches = append(h.batches, pastBatchOf(name, r))
+	if len(h.batches) > maxBatches {
+		h.batches = slices.Clone(h.batches[maxBatches/10:])
+		h.isWhole = false
+	}
+	if h.indexed > maxIndexed {
+		h.indexed = 0
+		for _, b := range h.batches {
+			b.ids = nil
+		}
+	}
 }
 
 // extendHistory adds some earlier batches, unless there are none.

@@ -49,6 +49,11 @@ type pair struct {
 	data, seal, runs s3.Object
 }
 
+// isTaken counts a delete marker too, since stores differ on whether one frees a name.
+func (p pair) isTaken() bool {
+	return p.data.Exists() || p.data.Hidden || p.seal.Exists() || p.seal.Hidden
+}
+
 // objects returns them in the order in which they are removed: data that stays keeps its seal.
 func (p pair) objects() []s3.Object { return []s3.Object{p.runs, p.data, p.seal} }
 

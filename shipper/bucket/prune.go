@@ -19,8 +19,8 @@ type Pruned struct {
 	// Files are the data objects, and Bytes counts their seals too.
 	Files []string
 	Bytes int64
-	// Locked, if not empty, says which lock has kept later objects that are old enough.
-	Locked string
+	// Kept, if not empty, says what has kept later objects that are old enough. As a rule that is a lock.
+	Kept string
 }
 
 // Expired returns what [Prune] would remove: the oldest objects, as far as the stream stored
@@ -32,7 +32,7 @@ func Expired(ctx context.Context, o Options, before time.Time) (Pruned, error) {
 	}
 	defer a.Close()
 	found, err := a.findExpired(ctx, before, math.MaxInt)
-	p := Pruned{Locked: found.locked}
+	p := Pruned{Kept: found.kept}
 	p.add(found.pairs)
 	return p, err
 }
@@ -67,8 +67,8 @@ func (a *Archive) enforceRetention(ctx context.Context) time.Duration {
 	}
 	every := min(max(a.opts.Retention/10, time.Second), 24*time.Hour)
 	p, err := a.prune(ctx, time.Now().Add(-a.opts.Retention), "retention")
-	if p.Locked != "" {
-		a.opts.Log.Info("expired objects wait for a lock to end", "sink", a.opts.Name, "lock", p.Locked)
+	if p.Kept != "" {
+		a.opts.Log.Info("expired objects stay for now", "sink", a.opts.Name, "reason", p.Kept)
 	}
 	if err != nil && ctx.Err() == nil {
 		a.opts.Log.Warn("cannot enforce the archive's retention", "sink", a.opts.Name, "error", err)
@@ -83,12 +83,16 @@ func (a *Archive) prune(ctx context.Context, before time.Time, reason string) (a
 	const round = 5000 // pairs, which bounds the memory
 	for {
 		found, err := a.findExpired(ctx, before, round)
-		all.Locked = found.locked
+		all.Kept = found.kept
 		if err != nil || len(found.pairs) == 0 {
 			return all, err
 		}
 		if err := a.withWriter(ctx, func(w *writer) error { return w.recordPrune(ctx, &found.last, before) }); err != nil {
 			return all, err
+		}
+		if len(found.strangers) > 0 { // the prune ends what verify would have said of them
+			a.reportFault(fmt.Sprintf("a prune removes %d data objects that no trusted key vouches for", len(found.strangers)),
+				reasonForeign, found.strangers[0].Stem()+dataSuffix)
 		}
 		removed, err := a.remove(ctx, found.pairs)
 		all.add(removed)

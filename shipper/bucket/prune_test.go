@@ -33,7 +33,6 @@ func TestInteropPruningIsOnRecord(t *testing.T) {
 	}
 }
 
-// The record of the first prune has expired too. If it went, the idle shipper could take its name, among pruned ones.
 func TestInteropAnIdleShipperGoesOnAfterEverythingWasPruned(t *testing.T) {
 	t.Parallel()
 	f := newFixture(t, plain, Options{}).days(1)
@@ -55,13 +54,13 @@ func TestInteropWhatIsLockedIsNotPutOnRecord(t *testing.T) {
 		Check(t, f.store.Client.PutObjectLegalHold(ctx, "audit", "trail/"+stem(1, 0)+dataSuffix, minio.PutObjectLegalHoldOptions{Status: &status}))
 	}
 	hold(minio.LegalHoldEnabled)
-	Equal(t, "under a hold", Must(Prune(ctx, f.opts, time.Now())), Pruned{Locked: stem(1, 0) + dataSuffix + " is under a legal hold"})
+	Equal(t, "under a hold", Must(Prune(ctx, f.opts, time.Now())), Pruned{Kept: stem(1, 0) + dataSuffix + " is under a legal hold"})
 	f.wantWhole(f.published())
 
 	hold(minio.LegalHoldDisabled)
 	p := Must(Prune(ctx, f.opts, time.Now()))
 	Equal(t, "removed", p.Files, []string{stem(1, 0) + dataSuffix, stem(1, 1) + dataSuffix})
-	Contains(t, p.Locked, stem(1, 2), "is locked until")
+	Contains(t, p.Kept, stem(1, 2), "is locked until")
 	f.wantWhole(f.published()[6:], "pruned")
 	f.store.Delete(stem(2, 0) + dataSuffix)
 	wantFindings(t, f.verify(), false, "pruned", "hidden "+stem(2, 0)+dataSuffix)

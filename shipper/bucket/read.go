@@ -46,22 +46,13 @@ func (a *Archive) fetch(ctx context.Context, objects ...s3.Object) (fetched, err
 	return files, nil
 }
 
-// recordIn returns the record of a name, if it is signed by the key that it names. Otherwise it is zero.
-func (f fetched) recordIn(name seal.Name) (seal.Record, error) {
-	tail, err := chain.ReadTail(f, name, nil)
-	if !tail.IsClean {
-		return seal.Record{}, err
-	}
-	return tail.Head, err
-}
-
-// recordOf is recordIn for a pair that has not been fetched.
+// recordOf returns a pair's record, if that is signed by the key that it names. Otherwise it is zero.
 func (a *Archive) recordOf(ctx context.Context, p pair) (seal.Record, error) {
 	files, err := a.fetch(ctx, p.seal)
 	if err != nil {
 		return seal.Record{}, err
 	}
-	return files.recordIn(p.name)
+	return chain.ReadFirst(files, p.name)
 }
 
 // readSealed calls visit with each line of a pair that a trusted key vouches for. What is gone or frozen has none.

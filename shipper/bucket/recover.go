@@ -27,6 +27,9 @@ func (a *Archive) recoverWriter(ctx context.Context) (*writer, error) {
 		return nil, err
 	}
 	w.publishKey()
+	if a.history.head != w.head.Hash {
+		a.history = history{head: w.head.Hash}
+	}
 	return w, nil
 }
 
@@ -41,8 +44,11 @@ func (w *writer) findEnd(ctx context.Context) error {
 		}
 	}
 	for w.head.N == 0 || w.trusts(w.head.Key) { // after a stranger's record we must not go on, which loadKey says
+		if w.head.V > seal.Version {
+			return fmt.Errorf("%s: %w (version %d)", w.bucket, seal.ErrNewer, w.head.V)
+		}
 		p, err := w.pairAt(ctx, w.next)
-		if err != nil || !p.data.Exists() && !p.seal.Exists() {
+		if err != nil || !p.isTaken() {
 			return err
 		}
 		if err := w.takeOver(ctx, p); err != nil {
@@ -120,17 +126,31 @@ func (w *writer) takeOver(ctx context.Context, p pair) error {
 	if err != nil {
 		return err
 	}
-	follows := r.N == w.head.N+1 && r.Prev == w.head.Hash && r.Archive == w.id && !w.isDisowned(p, &r)
-	if follows && w.trusts(r.Key) {
+	isNext := r.N == w.head.N+1 && r.Prev == w.head.Hash && r.Archive == w.id && !w.isDisowned(p, &r)
+	if !isNext {
+		w.passOver(p.name)
+		return nil
+	}
+	switch {
+	case !w.trusts(r.Key) || r.V > seal.Version: // not ours to complete
+	case p.seal.Exists():
+		err = w.compareSeal(ctx, p, line)
+	default:
 		err = w.createSeal(ctx, p.name, line)
 	}
-	if follows && !errors.Is(err, fs.ErrExist) {
-		w.advance(r)
-		return err
+	if errors.Is(err, fs.ErrExist) {
+		w.passOver(p.name)
+		return nil
 	}
-	w.reportFault("an object that is not the archive's has the name of its next files; they get the name after it", reasonForeign, p.name.Data()+".gz")
-	w.next = nameAfter(p.name)
-	return nil
+	if err == nil {
+		w.advance(r)
+	}
+	return err
+}
+
+func (w *writer) passOver(name seal.Name) {
+	w.reportFault("an object that is not the archive's has the name of its next files; they get the name after it", reasonForeign, name.Stem()+dataSuffix)
+	w.next = nameAfter(name)
 }
 
 // enclosedRecord returns the record that a pair's data carries, if that is signed and the data matches it.
@@ -150,5 +170,8 @@ func (w *writer) enclosedRecord(ctx context.Context, p pair) (r seal.Record, lin
 		}
 		return nil
 	}})
+	if errors.Is(err, seal.ErrNewer) { // which stops us only if its key is ours
+		r, err = chain.ReadFirst(files, p.name)
+	}
 	return r, line, err
 }

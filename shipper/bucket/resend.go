@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"slices"
 
+	"github.com/slogtrail/slogtrail/internal/archive/chain"
 	"github.com/slogtrail/slogtrail/internal/archive/seal"
 	"github.com/slogtrail/slogtrail/shipper"
 	"github.com/slogtrail/slogtrail/shipper/internal/resend"
@@ -36,6 +37,9 @@ func (f *resendFilter) isDue(head uint64) bool {
 
 // findResends returns the events that the archive holds, or that come earlier in the same batch.
 func (w *writer) findResends(ctx context.Context, events []shipper.Event) (map[*shipper.Event]bool, error) {
+	if len(events) == 0 { // as when the shipper attaches, which must be quick
+		return nil, nil
+	}
 	if w.resends == nil {
 		f, err := w.loadResendFilter(ctx)
 		if err != nil {
@@ -104,7 +108,7 @@ func (w *writer) filterAt(ctx context.Context, p pair) (*resendFilter, error) {
 	if err != nil {
 		return nil, w.unlessFrozen(err)
 	}
-	r, err := files.recordIn(p.name)
+	r, err := chain.ReadFirst(files, p.name)
 	text := files[p.runs.File]
 	f := &resendFilter{savedBytes: int64(len(text)), savedRecord: r.N}
 	signed := slices.ContainsFunc(w.keys, func(key string) bool { return seal.VerifyJSON(key, resendPurpose, text) })
@@ -116,7 +120,7 @@ func (w *writer) filterAt(ctx context.Context, p pair) (*resendFilter, error) {
 
 func (w *writer) saveResendFilterIfDue(ctx context.Context) {
 	f := w.resends
-	if !f.isDue(w.head.N) {
+	if f == nil || !f.isDue(w.head.N) {
 		return
 	}
 	f.Head = w.head.Hash

@@ -140,7 +140,7 @@ func TestInteropTheManualsPoliciesAreEnough(t *testing.T) {
 
 	f.grant("", "shipper", "auditor")
 	Lacks(t, Must(Probe(ctx, f.opts)), "warning")
-	Eventually(t, "the first day is pruned", func() bool { return Must(Prune(ctx, f.opts, dayOne.Add(time.Hour))).Locked == "" })
+	Eventually(t, "the first day is pruned", func() bool { return Must(Prune(ctx, f.opts, dayOne.Add(time.Hour))).Kept == "" })
 	shipper := f.store.ClientOf("shipper", "shipper-s3cret")
 	Fails(t, shipper.RemoveObject(ctx, "audit", "trail/"+stem(2, 0)+dataSuffix, minio.RemoveObjectOptions{}), "Access Denied")
 

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"time"
 
@@ -25,10 +26,8 @@ type writer struct {
 	next seal.Name
 
 	resends *resendFilter // nil until the first events come
-	history history
 
 	lines  []byte // scratch space
-	zipped bytes.Buffer
 	zipper *gzip.Writer
 }
 
@@ -57,6 +56,9 @@ func (w *writer) nextRecord(kind string) seal.Record {
 
 // append signs r, stores it with the lines that it covers, and makes it the head. The error is fs.ErrExist if the name was taken.
 func (w *writer) append(ctx context.Context, r seal.Record, lines []byte) error {
+	if err := w.checkStillAtEnd(ctx); err != nil {
+		return err
+	}
 	r.NewKey = w.head.N > 0 && w.head.Key != w.key.Public()
 	line := r.Sign(w.key)
 	if err := w.create(ctx, w.next.Stem()+dataSuffix, seal.Enclose(w.gzip(lines), line)); err != nil {
@@ -70,21 +72,54 @@ func (w *writer) append(ctx context.Context, r seal.Record, lines []byte) error 
 	return nil
 }
 
+// checkStillAtEnd comes before each record, since the condition of a write is not always enough.
+// AWS takes the name of a hidden object for free, and that of a pruned one is.
+func (w *writer) checkStillAtEnd(ctx context.Context) error {
+	next, err := w.pairAt(ctx, w.next)
+	if err != nil {
+		return err
+	}
+	hasHead, err := w.stillHasHead(ctx)
+	if err == nil && (next.isTaken() || !hasHead) {
+		err = fmt.Errorf("%s: %w", w.next.Data(), fs.ErrExist)
+	}
+	return err
+}
+
+func (w *writer) stillHasHead(ctx context.Context) (bool, error) {
+	if w.head.N == 0 {
+		other := &writer{Archive: w.Archive, keys: w.keys}
+		err := other.findHead(ctx)
+		return other.head.N == 0, err
+	}
+	name, _ := seal.ParseName(w.head.File)
+	head, err := w.pairAt(ctx, name)
+	return head.seal.Exists(), err
+}
+
 // createSeal is content if another writer has made the same seal. The error is fs.ErrExist if something else is there.
 func (w *writer) createSeal(ctx context.Context, name seal.Name, line []byte) error {
-	taken := w.create(ctx, name.Stem()+sealSuffix, bytes.Clone(w.gzip(line)))
-	if !errors.Is(taken, fs.ErrExist) {
-		return taken
+	err := w.create(ctx, name.Stem()+sealSuffix, w.gzip(line))
+	if !errors.Is(err, fs.ErrExist) {
+		return err
 	}
 	p, err := w.pairAt(ctx, name)
 	if err != nil {
 		return err
 	}
-	r, err := w.recordOf(ctx, p)
-	if err != nil || r.Hash == seal.Sum(line) {
-		return err
+	if !p.seal.Exists() && !p.seal.Hidden {
+		return fmt.Errorf("the store says that %s exists, but does not list it yet", name.Stem()+sealSuffix)
 	}
-	return taken
+	return w.compareSeal(ctx, p, line)
+}
+
+// compareSeal returns fs.ErrExist if the pair has another seal than the given one.
+func (w *writer) compareSeal(ctx context.Context, p pair, line []byte) error {
+	r, err := w.recordOf(ctx, p)
+	if err == nil && r.Hash != seal.Sum(line) {
+		err = fmt.Errorf("%s: %w", p.name.Seal(), fs.ErrExist)
+	}
+	return err
 }
 
 // create makes an object, once the store has shown that it is fit for an archive.
@@ -95,14 +130,14 @@ func (w *writer) create(ctx context.Context, file string, content []byte) error 
 	return w.bucket.Create(ctx, file, content, w.opts.protection())
 }
 
-// gzip returns a buffer that is good until its next call.
+// gzip returns a new buffer each time: after a failed request, the HTTP client may still be reading the last.
 func (w *writer) gzip(content []byte) []byte {
 	if w.zipper == nil {
 		w.zipper = gzip.NewWriter(nil)
 	}
-	w.zipped.Reset()
-	w.zipper.Reset(&w.zipped)
+	var zipped bytes.Buffer
+	w.zipper.Reset(&zipped)
 	_, _ = w.zipper.Write(content) // a buffer takes everything
 	_ = w.zipper.Close()
-	return w.zipped.Bytes()
+	return zipped.Bytes()
 }

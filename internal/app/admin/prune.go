@@ -32,8 +32,8 @@ type Pruned struct {
 	Before time.Time
 	// Archive is set for an archive, which loses whole files.
 	Archive *jsonl.Pruned
-	// Locked says which lock keeps the rest of a bucket's old objects.
-	Locked string
+	// Kept says what keeps the rest of a bucket's old objects.
+	Kept string
 	// Events counts what an index lost, and NoIndex says that it does not exist yet.
 	Events  int64
 	NoIndex bool
@@ -68,8 +68,8 @@ func (a *Admin) Prune(ctx context.Context, r PruneRequest, report func(Pruned)) 
 		} else {
 			report(result)
 		}
-		if result.Locked != "" && !r.DryRun {
-			faults = append(faults, fmt.Errorf("sink %q: the rest stays, since %s", s.Name, result.Locked))
+		if result.Kept != "" && !r.DryRun {
+			faults = append(faults, fmt.Errorf("sink %q: the rest stays, since %s", s.Name, result.Kept))
 		}
 	}
 	if !found {
@@ -114,7 +114,7 @@ func (a *Admin) pruneBucket(ctx context.Context, s *config.Sink, archive *config
 		}
 		objects, err := prune(ctx, o, result.Before)
 		result.Archive = &jsonl.Pruned{Files: objects.Files, Bytes: objects.Bytes}
-		result.Locked = objects.Locked
+		result.Kept = objects.Kept
 		return err
 	}
 	var err error

@@ -71,12 +71,12 @@ func (d *daemon) openAll(wanted []*config.Sink) (sinks []*sink, err error) {
 
 func (d *daemon) open(settings *config.Sink) (*sink, error) {
 	s := &sink{Sink: settings, files: settings.FilesDigest()}
-	if index, ok := settings.Settings.(*config.Index); ok && index.URL != "" {
-		s.tokens, _ = indexdb.OpenTokens(index.URL) // the URL has been checked, and nothing connects until it is used
-	}
 	route, err := settings.Open(config.Env{Stdout: d.Stdout, Audit: d.audit, Log: d.Log})
 	if err != nil {
 		return nil, err
+	}
+	if index, ok := settings.Settings.(*config.Index); ok && index.URL != "" {
+		s.tokens, _ = indexdb.OpenTokens(index.URL) // the URL has been checked, and nothing connects until it is used
 	}
 	route.Past = d.memory.Sinks[s.Name].Past
 	s.index, _ = route.Sink.(*indexdb.DB)

@@ -22,8 +22,8 @@ func (r *reader) listWanted() ([]seal.Name, error) {
 		return nil, err
 	}
 	if len(names) > 0 {
-		first, err := readFirst(r.files, names[0])
-		isTrusted := err == nil && first.valid && first.File == names[0].Data() && (r.trust.anyKey || r.trust.keys[first.Key])
+		first, err := ReadFirst(r.files, names[0])
+		isTrusted := err == nil && (r.trust.anyKey || r.trust.keys[first.Key])
 		r.beginsLate = isTrusted && 0 < first.Latest && first.Latest <= since
 	}
 	if r.beginsLate {

@@ -39,6 +39,16 @@ func ReadTail(files seal.Files, name seal.Name, keys []string) (Tail, error) {
 	return t, nil
 }
 
+// ReadFirst returns the first record of a seal file, if it is valid and was written for that file. Otherwise
+// it is zero. Whether its key is trusted, and whether this release knows its version, is for the caller to ask.
+func ReadFirst(files seal.Files, name seal.Name) (seal.Record, error) {
+	l, err := readFirst(files, name)
+	if !l.valid || l.File != name.Data() {
+		return seal.Record{}, err
+	}
+	return l.Record, err
+}
+
 // sizeOf returns 0 for a file that must be read from its start: one that is gone, gzipped, or in a bucket.
 func sizeOf(files seal.Files, file string) int64 {
 	dir, isDir := files.(seal.Dir)

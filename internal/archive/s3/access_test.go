@@ -89,6 +89,12 @@ source_profile = circle
 role_arn = pod
 web_identity_token_file = DIR/token
 
+[profile process]
+credential_process = echo '{"Version": 1, "AccessKeyId": "process", "SecretAccessKey": "s3cret"}'
+
+[profile mute]
+credential_process = echo s3cret
+
 [profile half]
 aws_access_key_id = half
 `
@@ -125,6 +131,7 @@ func TestCredentialsAndRegionComeAsAWSToolsTakeThem(t *testing.T) {
 		{files + keys, Access{Profile: "audit"}, "audit audit-1 session;with#marks"},
 		{files + "AWS_PROFILE=chained", Access{}, "writer-by-reader-by-audit asked-1"},
 		{files + "AWS_PROFILE=self", Access{}, "reader-by-self asked-1"},
+		{files + "AWS_PROFILE=process", Access{}, "process asked-1"},
 		{files + "AWS_PROFILE=web", Access{}, "pod-by-jwt asked-1"},
 		{files + "AWS_WEB_IDENTITY_TOKEN_FILE=DIR/token AWS_ROLE_ARN=eks", Access{}, "eks-by-jwt default-1"},
 		{"AWS_CONTAINER_CREDENTIALS_FULL_URI=URL/container", Access{}, "container asked-1"},
@@ -133,6 +140,7 @@ func TestCredentialsAndRegionComeAsAWSToolsTakeThem(t *testing.T) {
 		{"", Access{}, "cannot get credentials from anywhere: set AWS_ACCESS_KEY_ID"},
 		{"AWS_ACCESS_KEY_ID=env", Access{}, "from AWS_ACCESS_KEY_ID: the access key's id or its secret is missing"},
 		{files + "AWS_PROFILE=half", Access{}, `from the AWS profile "half": the access key's id or its secret is missing`},
+		{files + "AWS_PROFILE=mute", Access{}, "does not print credentials"},
 		{files + "AWS_PROFILE=circle", Access{}, "leads in a circle"},
 		{files + "AWS_PROFILE=typo", Access{}, `the AWS profile "typo" is in neither`},
 		{"AWS_WEB_IDENTITY_TOKEN_FILE=DIR/none", Access{}, "from the web identity: open"},

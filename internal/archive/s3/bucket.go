@@ -97,6 +97,9 @@ func Open(address string, o Access) (*Bucket, error) {
 		return nil, err
 	}
 	p, err := loadProfile(o.Profile)
+	if needsNone := o.Profile == "" && o.Endpoint != "" && o.AccessKeyID != ""; err != nil && needsNone {
+		p, err = noProfile(), nil
+	}
 	if err != nil {
 		return nil, err
 	}

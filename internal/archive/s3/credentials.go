@@ -109,7 +109,11 @@ func (ls logins) ofProfile(p profile, depth int) *login {
 			}
 			return fixed(origin, now.get("aws_access_key_id"), now.get("aws_secret_access_key"), now.get("aws_session_token")).retrieve(cc)
 		}}
-	case p.get("credential_process") != "" || p.get("sso_role_name") != "":
+	case p.get("credential_process") != "":
+		return &login{origin: origin, retrieve: func(*credentials.CredContext) (credentials.Value, error) {
+			return runCredentialProcess(p.get("credential_process"))
+		}}
+	case p.get("sso_role_name") != "":
 		return &login{origin: origin, retrieve: (&credentials.FileAWSCredentials{Profile: p.name}).RetrieveWithCredContext}
 	}
 	return nil

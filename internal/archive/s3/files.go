@@ -20,8 +20,8 @@ type files struct {
 	bucket *Bucket
 	ahead  readAhead
 
-	*listing
-	fromDay string
+	*listing // nil until List, which comes before Open
+	fromDay  string
 	// vanished has the names whose seals were listed and then were gone. The record of that prune is not in the listing.
 	vanished map[seal.Name]bool
 	outdated bool
@@ -84,11 +84,13 @@ func (f *files) listAgain(wanted func(seal.Name) bool) error {
 
 func (f *files) Open(file string) (io.ReadCloser, error) {
 	name, _ := seal.ParseName(file)
-	if f.listing == nil || f.present[name].all&formOf(file) == 0 && !isGzipped(file) || f.vanished[name] {
+	isListed := f.present[name].all.has(file)
+	mayBeNew := isGzipped(file) // a shipper may have made it since the listing
+	if f.vanished[name] || !isListed && !mayBeNew {
 		return nil, f.bucket.failure("read", file, fs.ErrNotExist)
 	}
 	r, err := f.open(name, file)
-	if errors.Is(err, fs.ErrNotExist) && f.present[name].all&formOf(file) != 0 {
+	if errors.Is(err, fs.ErrNotExist) && isListed {
 		f.outdated = true
 		f.vanished[name] = isSeals(file) // a prune removes the data first, though we may have fetched it
 	}
@@ -96,7 +98,7 @@ func (f *files) Open(file string) (io.ReadCloser, error) {
 }
 
 func (f *files) open(name seal.Name, file string) (io.ReadCloser, error) {
-	if f.present[name].small&formOf(file) == 0 {
+	if !f.present[name].small.has(file) {
 		return f.bucket.open(f.ctx, f.object(file))
 	}
 	content, err := f.ahead.get(f.upcoming(name, file))
@@ -112,7 +114,7 @@ func (f *files) upcoming(name seal.Name, file string) []Object {
 	at, _ := slices.BinarySearchFunc(f.names, name, seal.Name.Compare)
 	wanted := []Object{f.object(file)}
 	for _, next := range f.names[at+1 : min(at+Parallel, len(f.names))] {
-		if f.present[next].small&formOf(file) != 0 {
+		if f.present[next].small.has(file) {
 			wanted = append(wanted, f.object(next.Stem()+extension))
 		}
 	}
@@ -137,13 +139,17 @@ func (f *files) Irregular() (chain.Irregular, error) {
 		case o.Hidden:
 			odd.Erased = append(odd.Erased, file)
 		}
-		if o.isReplaced() {
+		replaced, err := f.bucket.isReplaced(f.ctx, o)
+		if err != nil {
+			return odd, err
+		}
+		if replaced {
 			odd.Replaced = append(odd.Replaced, file)
 		}
 	}
 	for _, name := range f.names {
 		for _, file := range []string{name.Data(), name.Seal()} {
-			if both := formOf(file) | formOf(file+".gz"); f.present[name].all&both == both {
+			if all := f.present[name].all; all.has(file) && all.has(file+".gz") {
 				odd.Doubled = append(odd.Doubled, file)
 			}
 		}

@@ -27,6 +27,11 @@ type version struct {
 // Exists reports whether there is content, be it hidden.
 func (o Object) Exists() bool { return len(o.versions) > 0 }
 
+// HasVersions reports whether the bucket kept versions when the object was made, as one with locks does.
+func (o Object) HasVersions() bool {
+	return o.Exists() && o.versions[0].id != "" && o.versions[0].id != "null"
+}
+
 // Size returns that of all versions.
 func (o Object) Size() (size int64) {
 	for _, v := range o.versions {
@@ -42,16 +47,6 @@ func (o Object) firstVersion() string {
 		return ""
 	}
 	return o.versions[len(o.versions)-1].id
-}
-
-// isReplaced does not count a version that only repeats the first.
-func (o Object) isReplaced() bool {
-	for _, v := range o.versions {
-		if first := o.versions[len(o.versions)-1]; v.etag != first.etag || v.size != first.size {
-			return true
-		}
-	}
-	return false
 }
 
 // add takes an entry of a listing. Stores list the versions of an object newest first, but its markers anywhere.

@@ -26,6 +26,8 @@ func formOf(file string) forms {
 	return 1 << bit
 }
 
+func (f forms) has(file string) bool { return f&formOf(file) != 0 }
+
 func isSeals(file string) bool { return strings.Contains(file, ".seal") }
 
 func isGzipped(file string) bool { return strings.HasSuffix(file, ".gz") }

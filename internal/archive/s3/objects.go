@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"net/http"
+	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -60,8 +61,17 @@ func (b *Bucket) Create(ctx context.Context, file string, content []byte, p Prot
 	ctx, cancel := context.WithTimeout(ctx, uploadTime)
 	defer cancel()
 	sum := md5.Sum(content) // Object Lock demands it
-	_, err := b.client.PutObject(ctx, b.name, b.prefix+file, bytes.NewReader(content), int64(len(content)),
-		base64.StdEncoding.EncodeToString(sum[:]), seal.Sum(content), o)
+	put := func() error {
+		_, err := b.client.PutObject(ctx, b.name, b.prefix+file, bytes.NewReader(content), int64(len(content)),
+			base64.StdEncoding.EncodeToString(sum[:]), seal.Sum(content), o)
+		return err
+	}
+	err := put()
+	// Another write of that name was under way. The next attempt learns who won.
+	for attempt := 0; attempt < 3 && minio.ToErrorResponse(err).Code == "ConditionalRequestConflict"; attempt++ {
+		time.Sleep(100 * time.Millisecond)
+		err = put()
+	}
 	if isNotImplemented(err) && p == (Protection{}) { // so it can only be the condition
 		return b.failure("create", file, ErrUnconditional)
 	}
@@ -117,6 +127,29 @@ func (b *Bucket) Read(ctx context.Context, o Object) (content []byte, err error)
 	return content, err
 }
 
+// isReplaced reports whether a version differs from the first.
+func (b *Bucket) isReplaced(ctx context.Context, o Object) (bool, error) {
+	if len(o.versions) < 2 {
+		return false, nil
+	}
+	first := o.versions[len(o.versions)-1]
+	for _, v := range o.versions[:len(o.versions)-1] {
+		if v.size != first.size || v.size > maxObjectBytes && v.etag != first.etag {
+			return true, nil
+		}
+		if v.etag == first.etag {
+			continue
+		}
+		// Under a KMS key, the same content gets another ETag each time.
+		original, err := b.Read(ctx, o)
+		later, laterErr := b.Read(ctx, Object{File: o.File, versions: []version{v}})
+		if err := errors.Join(err, laterErr); err != nil || !bytes.Equal(original, later) {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
 // Protected is what a store says of an object. Without the permission to read locks, it shows none.
 type Protected struct {
 	LockedUntil time.Time
@@ -136,6 +169,21 @@ func (b *Bucket) Inspect(ctx context.Context, o Object) (Protected, error) {
 		LegalHold:   info.Metadata.Get("X-Amz-Object-Lock-Legal-Hold") == "ON",
 		Encrypted:   info.Metadata.Get(encrypt.SseGenericHeader) != "",
 	}, nil
+}
+
+// CheckSeesLocks fails if [Bucket.Inspect] would show no lock for lack of a permission.
+func (b *Bucket) CheckSeesLocks(ctx context.Context, o Object) error {
+	_, _, retention := b.client.GetObjectRetention(ctx, b.name, b.prefix+o.File, o.firstVersion())
+	_, hold := b.client.GetObjectLegalHold(ctx, b.name, b.prefix+o.File, minio.GetObjectLegalHoldOptions{VersionID: o.firstVersion()})
+	for _, err := range []error{retention, hold} {
+		// Stores have many ways to say that there is no lock.
+		status := minio.ToErrorResponse(err).StatusCode
+		_, isSilent := errors.AsType[*url.Error](err)
+		if isSilent || status == http.StatusForbidden || status >= 500 && !isNotImplemented(err) {
+			return b.failure("read the lock of", o.File, b.explain(err, "s3:GetObjectRetention and s3:GetObjectLegalHold"))
+		}
+	}
+	return nil
 }
 
 // CanLock reports whether the bucket has Object Lock.

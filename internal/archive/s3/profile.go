@@ -34,6 +34,9 @@ func loadProfile(name string) (p profile, err error) {
 	return p, err
 }
 
+// noProfile has no keys.
+func noProfile() profile { return profile{config: ini.Empty(), credentials: ini.Empty()} }
+
 func loadAWSFile(variable, name string) (*ini.File, error) {
 	path := os.Getenv(variable)
 	if path == "" {
@@ -51,7 +54,7 @@ func loadAWSFile(variable, name string) (*ini.File, error) {
 	if err != nil {
 		return nil, err
 	}
-	file, err := ini.LoadSources(ini.LoadOptions{AllowNestedValues: true, SpaceBeforeInlineComment: true}, text)
+	file, err := ini.LoadSources(ini.LoadOptions{AllowNestedValues: true, SpaceBeforeInlineComment: true, PreserveSurroundedQuote: true}, text)
 	if err != nil { // its text quotes the line, which may be a secret
 		return nil, fmt.Errorf("%s has a line that is neither [profile] nor key = value", path)
 	}

@@ -8,6 +8,8 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"path"
+	"slices"
 	"sync"
 
 	"github.com/minio/minio-go/v7/pkg/signer"
@@ -82,6 +84,15 @@ func IgnoreConditions(w http.ResponseWriter, r *http.Request, server http.Handle
 		r.Header.Del("If-None-Match")
 		r.Header.Del("Authorization")
 		r = signer.SignV4(*r, AccessKey, SecretKey, "", "us-east-1")
+	}
+	server.ServeHTTP(w, r)
+}
+
+// FreeHiddenNames makes the server take a conditional write over a delete marker, as AWS does.
+func (b *Bucket) FreeHiddenNames(w http.ResponseWriter, r *http.Request, server http.Handler) {
+	if r.Method == http.MethodPut && !slices.Contains(b.Files(""), path.Base(r.URL.Path)) {
+		IgnoreConditions(w, r, server)
+		return
 	}
 	server.ServeHTTP(w, r)
 }
