@@ -66,7 +66,7 @@ func printPruned(p admin.Pruned, dryRun bool) {
 			fmt.Println("  " + file)
 		}
 		if p.Kept != "" && dryRun {
-			fmt.Println("  The rest would stay, since " + p.Kept + ".")
+			fmt.Println("  Old objects would stay, since " + p.Kept + ".")
 		}
 	case p.NoIndex:
 		fmt.Println("nothing: there is no index yet")

@@ -40,8 +40,8 @@ func (a *Archive) checkLocking(ctx context.Context) error {
 	if a.opts.Lock == (Lock{}) {
 		return nil
 	}
-	canLock, err := a.bucket.CanLock(ctx)
-	if err == nil && !canLock {
+	locking, err := a.bucket.Locking(ctx)
+	if err == nil && !locking.Enabled {
 		err = fmt.Errorf("the bucket of %s does not have Object Lock enabled; enable it, or leave out the sink's lock", a.bucket)
 	}
 	return err
@@ -135,7 +135,11 @@ func (a *Archive) probeObject(ctx context.Context) (s3.Object, error) {
 // describe says how the probe's object has fared, and removes it if it can.
 func (a *Archive) describe(ctx context.Context, object s3.Object, has s3.Protected) []string {
 	notes := []string{"conditional writes work"}
-	isLocked := !has.LockedUntil.IsZero()
+	locking, err := a.bucket.Locking(ctx)
+	if err != nil && object.HasVersions() && a.opts.Retention > 0 {
+		notes = append(notes, fmt.Sprintf("warning: retention will fail: %v", err))
+	}
+	isLocked := !locking.LockedUntil(has).IsZero()
 	switch {
 	case isLocked:
 		notes = append(notes, "objects are locked")

@@ -39,8 +39,9 @@ type expiry struct {
 	before time.Time
 	keys   []string
 
-	checkOnce sync.Once
-	checkErr  error
+	askOnce    sync.Once
+	locking    s3.Locking
+	lockingErr error
 
 	found  expired
 	passed expired // that, and the pairs after its last batch
@@ -125,18 +126,32 @@ func (x *expiry) lockOf(ctx context.Context, o s3.Object) (string, error) {
 		return "", nil
 	}
 	has, err := x.bucket.Inspect(ctx, o)
-	switch {
-	case errors.Is(err, fs.ErrNotExist): // another prune was quicker
-		return "", nil
-	case err != nil:
-		return "", err
-	case has.LegalHold:
-		return o.File + " is under a legal hold", nil
-	case has.LockedUntil.After(time.Now()):
-		return fmt.Sprintf("%s is locked until %s", o.File, has.LockedUntil.UTC().Format(time.RFC3339)), nil
-	case !o.HasVersions():
+	if errors.Is(err, fs.ErrNotExist) { // another prune was quicker
 		return "", nil
 	}
-	x.checkOnce.Do(func() { x.checkErr = x.bucket.CheckSeesLocks(ctx, o) })
-	return "", x.checkErr
+	if err != nil {
+		return "", err
+	}
+	locking, err := x.lockingOf(ctx, o)
+	switch until := locking.LockedUntil(has); {
+	case has.LegalHold:
+		return o.File + " is under a legal hold", nil
+	case until.After(time.Now()):
+		return fmt.Sprintf("%s is locked until %s", o.File, until.UTC().Format(time.RFC3339)), nil
+	}
+	return "", err
+}
+
+// lockingOf returns the bucket's locking if the object could have a lock, and fails if we could not see that. It asks only once.
+func (x *expiry) lockingOf(ctx context.Context, o s3.Object) (s3.Locking, error) {
+	if !o.HasVersions() {
+		return s3.Locking{}, nil
+	}
+	x.askOnce.Do(func() {
+		x.locking, x.lockingErr = x.bucket.Locking(ctx)
+		if x.locking.Enabled {
+			x.lockingErr = x.bucket.CheckSeesLocks(ctx, o)
+		}
+	})
+	return x.locking, x.lockingErr
 }

@@ -33,8 +33,9 @@ func (w *writer) loadKey() (err error) {
 		return err
 	}
 	if w.head.N > 0 && w.head.Key != w.key.Public() {
-		return fmt.Errorf("%s is sealed with the key %.16s, which is not the one in %s; all shippers need the same key. If that key was "+
-			"never yours, someone has added %s, and verify --key shows it; else %s", w.bucket, w.head.Key, file, w.head.File, seal.LostKeyAdvice)
+		return fmt.Errorf("%s is sealed with the key %.16s, which is not the one in %s; all shippers need the same key. If that key "+
+			"was never yours, verify --key shows which objects someone has added, up to %s.gz. If it was, %s",
+			w.bucket, w.head.Key, file, w.head.File, seal.LostKeyAdvice)
 	}
 	w.keys = append(w.keys, w.key.Public())
 	return nil

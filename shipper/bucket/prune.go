@@ -87,27 +87,33 @@ func (a *Archive) prune(ctx context.Context, before time.Time, reason string) (a
 		if err != nil || len(found.pairs) == 0 {
 			return all, err
 		}
-		if err := a.withWriter(ctx, func(w *writer) error { return w.recordPrune(ctx, &found.last, before) }); err != nil {
-			return all, err
+		// While the store refuses to delete what is on record already, nothing more is put there.
+		doomed := a.onRecord(found.pairs)
+		if len(doomed) == 0 {
+			doomed = found.pairs
+			if err := a.withWriter(ctx, func(w *writer) error { return w.recordPrune(ctx, &found, before) }); err != nil {
+				return all, err
+			}
 		}
-		if len(found.strangers) > 0 { // the prune ends what verify would have said of them
-			a.reportFault(fmt.Sprintf("a prune removes %d data objects that no trusted key vouches for", len(found.strangers)),
-				reasonForeign, found.strangers[0].Stem()+dataSuffix)
-		}
-		removed, err := a.remove(ctx, found.pairs)
+		removed, err := a.remove(ctx, doomed)
 		all.add(removed)
 		a.logPrune(removed, found.last.Archive, before, reason)
-		if err != nil || !found.more {
+		if err != nil || !found.more && len(doomed) == len(found.pairs) {
 			return all, err
 		}
 	}
 }
 
-// recordPrune allows the objects up to a record to go, unless this process has done so already.
-func (w *writer) recordPrune(ctx context.Context, last *seal.Record, before time.Time) error {
-	if last.File <= w.prunedThrough {
-		return nil
-	}
+// onRecord returns those of the pairs that this process has put on record as pruned.
+func (a *Archive) onRecord(pairs []pair) []pair {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(pairs), func(p pair) bool { return p.name.Data() > a.prunedThrough })
+}
+
+// recordPrune allows the expired objects to go.
+func (w *writer) recordPrune(ctx context.Context, found *expired, before time.Time) error {
+	last := &found.last
 	if last.Archive != w.id {
 		return fmt.Errorf("%s is of another archive than the newest objects; run slogtrail verify", last.File)
 	}
@@ -117,6 +123,10 @@ func (w *writer) recordPrune(ctx context.Context, last *seal.Record, before time
 		return err
 	}
 	w.prunedThrough = last.File
+	if len(found.strangers) > 0 { // the prune ends what verify would have said of them
+		w.reportFault(fmt.Sprintf("a prune removes %d data objects that no trusted key vouches for", len(found.strangers)),
+			reasonForeign, found.strangers[0].Stem()+dataSuffix)
+	}
 	return nil
 }
 

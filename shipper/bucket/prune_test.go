@@ -89,8 +89,8 @@ func TestInteropObjectsThatCannotBeRemovedStopNothing(t *testing.T) {
 		}
 		server.ServeHTTP(w, r)
 	})
-	for range 2 {
-		_, err := f.prune(ctx, dayOne.Add(time.Hour), "retention")
+	for day := range 2 { // the second day is not put on record while the first is still there
+		_, err := f.prune(ctx, dayOne.Add(time.Hour).AddDate(0, 0, day), "retention")
 		Fails(t, err, "s3:DeleteObjectVersion")
 	}
 	Equal(t, "integrity events", f.logged("audit.integrity", "details.reason"), []string{"file_not_removed"})
@@ -102,4 +102,17 @@ func TestInteropObjectsThatCannotBeRemovedStopNothing(t *testing.T) {
 	f.proxy.Set(nil)
 	Must(Prune(ctx, f.opts, dayOne.Add(time.Hour)))
 	f.wantWhole(f.published()[6:], "pruned")
+}
+
+// This server enforces a bucket's default lock, but does not show it on the objects.
+func TestInteropABucketsDefaultLockCountsToo(t *testing.T) {
+	t.Parallel()
+	f := newFixture(t, withLocking, Options{})
+	Check(t, f.store.Client.SetObjectLockConfig(ctx, "audit", new(minio.Governance), new(uint(1)), new(minio.Days)))
+	f.days(1)
+	p, err := Prune(ctx, f.opts, time.Now())
+	Check(t, err)
+	Contains(t, p.Kept, stem(1, 0), "is locked until")
+	f.wantWhole(f.published())
+	Contains(t, Must(Probe(ctx, f.opts)), "objects are locked")
 }

@@ -69,7 +69,7 @@ func (a *Admin) Prune(ctx context.Context, r PruneRequest, report func(Pruned)) 
 			report(result)
 		}
 		if result.Kept != "" && !r.DryRun {
-			faults = append(faults, fmt.Errorf("sink %q: the rest stays, since %s", s.Name, result.Kept))
+			faults = append(faults, fmt.Errorf("sink %q: old objects stay, since %s", s.Name, result.Kept))
 		}
 	}
 	if !found {

@@ -8,8 +8,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"net/http"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -148,52 +146,6 @@ func (b *Bucket) isReplaced(ctx context.Context, o Object) (bool, error) {
 		}
 	}
 	return false, nil
-}
-
-// Protected is what a store says of an object. Without the permission to read locks, it shows none.
-type Protected struct {
-	LockedUntil time.Time
-	LegalHold   bool
-	Encrypted   bool
-}
-
-// Inspect returns how the first version of an object is protected.
-func (b *Bucket) Inspect(ctx context.Context, o Object) (Protected, error) {
-	info, err := b.client.StatObject(ctx, b.name, b.prefix+o.File, minio.StatObjectOptions{VersionID: o.firstVersion()})
-	if err != nil {
-		return Protected{}, b.failure("inspect", o.File, b.explain(err, "s3:GetObject"))
-	}
-	until, _ := time.Parse(time.RFC3339, info.Metadata.Get("X-Amz-Object-Lock-Retain-Until-Date")) // absent without a lock
-	return Protected{
-		LockedUntil: until,
-		LegalHold:   info.Metadata.Get("X-Amz-Object-Lock-Legal-Hold") == "ON",
-		Encrypted:   info.Metadata.Get(encrypt.SseGenericHeader) != "",
-	}, nil
-}
-
-// CheckSeesLocks fails if [Bucket.Inspect] would show no lock for lack of a permission.
-func (b *Bucket) CheckSeesLocks(ctx context.Context, o Object) error {
-	_, _, retention := b.client.GetObjectRetention(ctx, b.name, b.prefix+o.File, o.firstVersion())
-	_, hold := b.client.GetObjectLegalHold(ctx, b.name, b.prefix+o.File, minio.GetObjectLegalHoldOptions{VersionID: o.firstVersion()})
-	for _, err := range []error{retention, hold} {
-		// Stores have many ways to say that there is no lock.
-		status := minio.ToErrorResponse(err).StatusCode
-		_, isSilent := errors.AsType[*url.Error](err)
-		if isSilent || status == http.StatusForbidden || status >= 500 && !isNotImplemented(err) {
-			return b.failure("read the lock of", o.File, b.explain(err, "s3:GetObjectRetention and s3:GetObjectLegalHold"))
-		}
-	}
-	return nil
-}
-
-// CanLock reports whether the bucket has Object Lock.
-func (b *Bucket) CanLock(ctx context.Context) (bool, error) {
-	state, _, _, _, err := b.client.GetObjectLockConfig(ctx, b.name)
-	answer := minio.ToErrorResponse(err)
-	if isNotImplemented(err) || answer.StatusCode == http.StatusNotFound && answer.Code != "NoSuchBucket" {
-		return false, nil
-	}
-	return state == "Enabled", b.failure("read the locking of", "", b.explain(err, "s3:GetBucketObjectLockConfiguration"))
 }
 
 // Remove deletes an object for good. It names each version, since a DELETE without one would
