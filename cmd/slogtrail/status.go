@@ -60,7 +60,7 @@ latest verification of its archive found a fault. Warnings do not change it.`,
 // those of the shipper on the data directory. Nil means all that the stream knows.
 func (where *shipperFlags) sinkNames(c *config.Config) []string {
 	switch {
-	case where.File != "":
+	case where.NamesConfig():
 		return c.SinkNames()
 	case where.NATS == "":
 		return daemon.Find(c).Sinks

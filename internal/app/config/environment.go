@@ -14,6 +14,11 @@ const (
 	textVariable = "SLOGTRAIL_CONFIG_YAML"
 )
 
+// NamesConfig reports whether a flag or a variable gives a configuration.
+func (f Flags) NamesConfig() bool {
+	return f.File != "" || os.Getenv(fileVariable) != "" || os.Getenv(textVariable) != ""
+}
+
 // readText returns the configuration's text, and what faults call it. Both are empty if there is none.
 func readText(flag string) (name string, text []byte, err error) {
 	file, yaml := os.Getenv(fileVariable), os.Getenv(textVariable)
