@@ -51,9 +51,9 @@ func newTopology(t *testing.T) *topology {
 		clients = append(clients, "nats://"+m.client)
 		logins = append(logins, "nats://api:"+c.secret("nats", "api-password")+"@"+m.client)
 	}
-	// A list of servers stands in for the Service. The disk is smaller, and nobody waits a minute for a batch.
+	// A list of servers stands in for the Service. Nobody waits a minute for a batch.
 	c.local = append(c.local, "nats://nats:4222", strings.Join(clients, ","), "nats://api:"+c.secret("nats", "api-password")+"@nats:4222", strings.Join(logins, ","),
-		"45GB", "256MB", "type: bucket", "type: bucket\n    batch: {wait: 500ms}")
+		"type: bucket", "type: bucket\n    batch: {wait: 500ms}")
 	for i := range c.members {
 		c.startMember(i)
 	}

@@ -144,7 +144,9 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 	}
 	streamBytes, deadBytes := s.shareRoom(ctx, *have, a)
 	if have.stream == nil {
-		s.awaitReservations(ctx)
+		if s.stream.MaxBytes > 0 { // it may be the size of the whole store, of which the bucket has some
+			s.awaitReservations(ctx)
+		}
 		stream, err := s.createStream(ctx, s.streamConfig(streamBytes))
 		if err != nil {
 			return err
@@ -171,11 +173,11 @@ func (s *Shipper) create(ctx context.Context, have *assets, a account) error {
 }
 
 // awaitReservations gives the members of a cluster time to report what the last stream has reserved, which
-// they do four times a second. Until then the leader hands out that room again, and a member that has
+// they do at most once a second. Until then the leader hands out that room again, and a member that has
 // reserved more than its store refuses all its streams when it next starts. No request tells whether they have reported.
 func (s *Shipper) awaitReservations(ctx context.Context) {
 	if s.nc.ConnectedClusterName() != "" {
-		sleep(ctx, 600*time.Millisecond)
+		sleep(ctx, 2*time.Second)
 	}
 }
 
