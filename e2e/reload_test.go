@@ -73,7 +73,10 @@ func TestReloadingTheSinks(t *testing.T) {
 
 	s.reload("stream: {max_age: 2d}\nhttp: {no_auth: true}\n"+sinks(webhook("second", second, "start: now, filter: {actions: key.create}")), reloaded)
 	Contains(t, s.stderr.String(), "only after a restart", "http.no_auth", "max_age is 2d in the configuration, but 30d on the server")
-	Contains(t, s.command("status").exits(0).stdout.String(), "first is a leftover", "only after a restart: http.no_auth")
+	Eventually(t, "the sinks that stay have saved that first is gone", func() bool {
+		return s.command("status").exits(0).stdout.Count("first is a leftover") > 0
+	})
+	Contains(t, s.command("status").exits(0).stdout.String(), "only after a restart: http.no_auth")
 	Equal(t, "undisturbed: the archive's consumer, and a client", []any{archiveConsumer(), client.Conn().Stats().Reconnects}, []any{before, uint64(0)})
 	s.stop()
 
